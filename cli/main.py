@@ -1,0 +1,58 @@
+"""The entry point. Only the command that is asked for is imported, which keeps start-up short."""
+
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from ..models.errors import WattcastError
+from .options import with_options
+
+# Each is the function `command` of the module of its name.
+COMMANDS = {
+    "demo": "Watch live forecasts of simulated homes, or of your own file.",
+    "replay": "Stream files through the forecaster, or into Kafka.",
+    "worker": "Run the live service on Kafka and Redis.",
+    "subscribe": "Print a forecast topic.",
+    "serve": "Serve the dashboard and the read-only HTTP API.",
+    "inspect": "Show how a file is understood.",
+    "disaggregate": "Split a home's power by appliance, minute by minute.",
+    "backtest": "Score forecasts walk-forward on your own data.",
+    "fleet": "Forecast a fleet's total for the day ahead.",
+    "segment": "Group homes by what they cost to serve.",
+    "meter": "Export, import or delete a stored meter, or name its appliances.",
+}
+
+
+def build_app(wanted: str | None) -> typer.Typer:
+    app = typer.Typer(
+        name="wattcast",
+        help="Appliance-aware forecasts for electricity meter feeds.",
+        no_args_is_help=True,
+        add_completion=False,
+        # A traceback's local variables could hold passwords.
+        pretty_exceptions_enable=False,
+    )
+    for name, summary in COMMANDS.items():
+        if name != wanted:
+            app.command(name, help=summary)(lambda: None)
+            continue
+        command = import_module(f".{name}", __package__).command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(with_options(command))
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # The matrices are tiny: BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = sys.argv[1:] if arguments is None else arguments
+    wanted = next((word for word in arguments if not word.startswith("-")), None)
+    try:
+        build_app(wanted)(arguments, prog_name="wattcast")
+    except (WattcastError, OSError) as error:
+        print(f"wattcast: {error}", file=sys.stderr)
+        sys.exit(2)

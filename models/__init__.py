@@ -1,0 +1,1 @@
+"""The mathematics: no Kafka, no Redis, no files, no clock."""

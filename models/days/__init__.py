@@ -1,0 +1,1 @@
+"""Day-ahead forecasts from daily profiles."""

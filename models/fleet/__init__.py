@@ -1,0 +1,1 @@
+"""Forecasts of the total of many homes."""

@@ -1,0 +1,24 @@
+"""How numerical kernels are compiled."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Ints = NDArray[np.integer]
+Bools = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use and cache on disk.
+
+    numba dates its cache by the kernel's own file alone, so a kernel must not call another file's
+    kernels, nor read its constants. There is no `fastmath`: NaN marks a gap, and results must not
+    depend on the processor's vector width.
+    """
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))

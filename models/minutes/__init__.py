@@ -1,0 +1,1 @@
+"""The 180-minute forecast: experts, their blend and its quantiles."""

@@ -1,0 +1,1 @@
+"""Which appliances are ON, from whole-house power."""

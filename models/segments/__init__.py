@@ -1,0 +1,1 @@
+"""Cost-of-service segments of a fleet."""

@@ -1,0 +1,1 @@
+"""Files and simulated homes as streams, and backtests on them."""

@@ -1,0 +1,1 @@
+"""Walk-forward evaluation through the live engine."""

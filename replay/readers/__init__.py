@@ -1,0 +1,1 @@
+"""Meter, weather and attribute files."""

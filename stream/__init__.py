@@ -1,0 +1,1 @@
+"""Messages, the engine, the Faust worker and the Redis store."""

@@ -1,0 +1,1 @@
+"""Meter state, offsets and shared models in Redis."""

@@ -1,0 +1,1 @@
+"""The live service: Faust agents between Kafka and the store."""
