@@ -1,0 +1,151 @@
+"""One self-contained HTML page of headings, text, tables and plots, which needs no network.
+
+    report = Report("Backtest")
+    report.heading("Error by horizon")
+    report.table(["model", "RMSE (W)"], [["wattcast", 412.3]])
+    report.figure(plotly.graph_objects.Figure(...))
+    report.write(Path("report.html"))
+
+Every string is shown as text, never as markup, so callers pass names from users' files as they are.
+"""
+
+import json
+import math
+import os
+from collections.abc import Iterable, Sequence
+from html import escape
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from ..models.errors import WattcastError
+
+# Okabe and Ito's palette, which stays distinct for colour-blind readers, and three more.
+COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"),
+    *("#882255", "#999933", "#332288"),
+)
+
+_AXIS = {"gridcolor": "#e8ebef", "zerolinecolor": "#c9ced6", "automargin": True, "title": {"standoff": 10}}
+_PLOT_STYLE = {
+    "colorway": COLOURS,
+    "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1c2330"},
+    "margin": {"l": 60, "r": 20, "t": 50, "b": 50},
+    "title": {"x": 0, "xref": "paper", "font": {"size": 15}},
+    "hoverlabel": {"namelength": -1},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS,
+}
+
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+
+_CSS = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; background: #fff;
+       max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h2 { margin-top: 2.2rem; padding-bottom: .2rem; border-bottom: 1px solid #d9dde3 }
+p { max-width: 52rem }
+.table { overflow: auto; max-height: 40rem; margin: 1rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
+th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #e8ebef }
+th { position: sticky; top: 0; background: #f3f5f8 }
+.number { text-align: right }
+"""
+
+_DRAW = """
+for (const source of document.querySelectorAll("script.figure")) {
+  const {data, layout} = JSON.parse(source.textContent);
+  Plotly.newPlot(source.previousElementSibling, data, layout, {responsive: true, displaylogo: false});
+}
+"""
+
+
+class Report:
+    def __init__(self, title: str) -> None:
+        self._title = escape(title)
+        self._parts = [f"<h1>{self._title}</h1>"]
+        self._has_figures = False
+
+    def heading(self, text: str, level: int = 2) -> None:
+        self._parts.append(f"<h{level}>{escape(text)}</h{level}>")
+
+    def text(self, paragraph: str) -> None:
+        self._parts.append(f"<p>{escape(paragraph)}</p>")
+
+    def table(self, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Cells pass through `cell_text`. A column of numbers is aligned to the right."""
+        cells = [list(row) for row in rows]
+        styles = [
+            ' class="number"' if any(isinstance(row[index], Real) for row in cells) else ""
+            for index in range(len(columns))
+        ]
+
+        def line(tag: str, values: Sequence[object]) -> str:
+            pairs = zip(styles, values, strict=True)
+            return "<tr>" + "".join(f"<{tag}{s}>{escape(cell_text(v))}</{tag}>" for s, v in pairs) + "</tr>"
+
+        head, body = line("th", columns), "".join(line("td", row) for row in cells)
+        self._parts.append(
+            f'<div class="table"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+        )
+
+    def figure(self, figure: Any, height_px: int = 400) -> None:
+        """Add a plotly `Figure`. Its `hovertemplate` and `texttemplate` stay markup: keep users' text out."""
+        content = json.loads(figure.to_json())
+        content["layout"]["template"] = {"layout": _PLOT_STYLE}
+        # No "<" may stand in a script element, whose text would end at "</script>".
+        source = json.dumps(_as_text(content), separators=(",", ":")).replace("<", "\\u003c")
+        height_px = content["layout"].get("height", height_px)
+        self._parts.append(
+            f'<div style="height:{height_px}px"></div>'
+            f'<script class="figure" type="application/json">{source}</script>'
+        )
+        self._has_figures = True
+
+    def html(self) -> str:
+        scripts = ""
+        if self._has_figures:
+            from plotly.offline import get_plotlyjs
+
+            scripts = f"<script>{get_plotlyjs()}</script><script>{_DRAW}</script>"
+        body = "\n".join(self._parts)
+        return (
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            f"<title>{self._title}</title><style>{_CSS}</style></head><body>\n{body}\n{scripts}</body></html>\n"
+        )
+
+    def write(self, path: Path) -> None:
+        """An existing file is replaced only by a whole page."""
+        partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+        try:
+            partial.write_text(self.html(), encoding="utf-8", errors="replace")
+            partial.replace(path)
+        except OSError as error:
+            partial.unlink(missing_ok=True)
+            raise WattcastError(f"cannot write {path}: {error.strerror}") from None
+
+
+def cell_text(value: object) -> str:
+    """A number to about three significant digits, a dash for a missing one, and anything else as it is."""
+    if value is None:
+        return "-"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    number = float(value)
+    if not math.isfinite(number):
+        return "-"
+    size = abs(number)
+    decimals = 0 if isinstance(value, Integral) or size >= 100 else 1 if size >= 10 else 2 if size >= 2 else 3
+    return f"{number:,.{decimals}f}"
+
+
+def _as_text(value: Any) -> Any:
+    """Plotly reads tags and entities in every label, so each string of a figure is escaped."""
+    if isinstance(value, str):
+        return escape(value, quote=False)
+    if isinstance(value, list):
+        return [_as_text(item) for item in value]
+    if isinstance(value, dict):
+        return {key: item if key.endswith("template") else _as_text(item) for key, item in value.items()}
+    return value
