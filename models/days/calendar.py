@@ -1,0 +1,93 @@
+"""Local days: their hours, and whether people work on them. A day is a count from 1970-01-01."""
+
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from ..clock import DAY_S, HOUR_S, local_s, midnight_s
+from ..errors import WattcastError
+from ..kernel import Floats, Ints
+
+HOURS = 24
+WORKING, SATURDAY, SUNDAY = 0, 1, 2
+
+_EPOCH = date(1970, 1, 1)
+
+
+def day_of(timezone: str, timestamp_s: int) -> int:
+    day = local_s(timezone, timestamp_s) // DAY_S
+    # Where clocks go back across midnight, the wall clock shows yesterday again for a while.
+    return day + 1 if timestamp_s >= day_start_s(timezone, day + 1) else day
+
+
+@lru_cache(maxsize=4096)
+def day_start_s(timezone: str, day: int) -> int:
+    return midnight_s(timezone, _EPOCH + timedelta(day))
+
+
+@lru_cache(maxsize=1024)
+def clock_hours(timezone: str, day: int) -> Ints:
+    """What the wall clock shows in each of the day's 23, 24 or 25 hours."""
+    starts_s = range(day_start_s(timezone, day), day_start_s(timezone, day + 1), HOUR_S)
+    return _read_only([local_s(timezone, start_s) % DAY_S // HOUR_S for start_s in starts_s])
+
+
+def by_clock_hour(values: Floats, hours: Ints) -> Floats:
+    """A day's hourly values as 24: a repeated hour is averaged and a skipped one is NaN."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(hours[known], values[known], HOURS) / np.bincount(hours[known], minlength=HOURS)
+
+
+def weekday(day: int) -> int:
+    """Monday is 0."""
+    return (day + _EPOCH.weekday()) % 7
+
+
+def check_country(country: str | None) -> None:
+    if country:
+        _days_off(country, 2000)
+
+
+def day_kind(day: int, country: str | None = None) -> int:
+    """SATURDAY is the weekend's first day, wherever that falls, and a public holiday counts as SUNDAY."""
+    weekend, public_holidays = (5, 6), frozenset()
+    if country:
+        weekend, public_holidays = _days_off(country, (_EPOCH + timedelta(day)).year)
+    if day in public_holidays:
+        return SUNDAY
+    if weekday(day) not in weekend:
+        return WORKING
+    return SATURDAY if weekday(day + 1) in weekend else SUNDAY
+
+
+@lru_cache(maxsize=256)
+def day_kinds(first_day: int, count: int, country: str | None = None) -> Ints:
+    return _read_only([day_kind(day, country) for day in range(first_day, first_day + count)])
+
+
+def day_groups(first_day: int, count: int, country: str | None = None) -> Ints:
+    """For `Kwf`: days share a group when they are of one kind and so are the days after them."""
+    kinds = day_kinds(first_day, count + 1, country)
+    return 3 * kinds[:-1] + kinds[1:]
+
+
+@lru_cache(maxsize=256)
+def _days_off(country: str, year: int) -> tuple[tuple[int, ...], frozenset[int]]:
+    import holidays
+
+    code, _, subdivision = country.upper().partition("-")
+    try:
+        calendar = holidays.country_holidays(code, subdiv=subdivision or None, years=year)
+    except (NotImplementedError, TypeError):
+        raise WattcastError(
+            f"no holidays are known for {country!r}: use an ISO 3166 code such as FR, GB-ENG or US-CA"
+        ) from None
+    return tuple(calendar.weekend), frozenset((holiday - _EPOCH).days for holiday in calendar)
+
+
+def _read_only(values: list[int]) -> Ints:
+    array = np.array(values, np.int64)
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,47 @@
+"""Dynamic time warping that lets an hour stand for at most three of the other curve.
+
+C(n, m) is the least of C(n-1, m-1), C(n-2, m-1), C(n-3, m-1), C(n-1, m-2) and C(n-1, m-3), each plus the
+squared differences along its step. This is equation 1 of Teeraratkul, O'Neill and Lall, "Shape-Based
+Approach to Household Load Curve Clustering and Prediction", whose last branch is misprinted as (n-3, m-1).
+"""
+
+import numpy as np
+
+from ..kernel import Floats, kernel
+
+
+@kernel
+def _distances(left: Floats, right: Floats, result: Floats) -> None:
+    rows, columns = left.shape[1], right.shape[1]
+    # Three rows and columns of infinity stand before the start, so that no step needs a bounds check.
+    cost = np.full((rows + 3, columns + 3), np.inf)
+    squared = np.zeros((rows + 3, columns + 3))
+    cost[2, 2] = 0.0
+    for i in range(len(left)):
+        for j in range(len(right)):
+            for n in range(3, rows + 3):
+                for m in range(3, columns + 3):
+                    squared[n, m] = (left[i, n - 3] - right[j, m - 3]) ** 2
+                    down = squared[n - 1, m] + min(cost[n - 2, m - 1], cost[n - 3, m - 1] + squared[n - 2, m])
+                    along = squared[n, m - 1] + min(
+                        cost[n - 1, m - 2], cost[n - 1, m - 3] + squared[n, m - 2]
+                    )
+                    cost[n, m] = squared[n, m] + min(cost[n - 1, m - 1], min(down, along))
+            result[i, j] = cost[rows + 2, columns + 2]
+
+
+def dtw_matrix(left: Floats, right: Floats) -> Floats:
+    """The distance from each row of `left` to each row of `right`."""
+    result = np.empty((len(left), len(right)))
+    _distances(np.array(left, np.float64, order="C"), np.array(right, np.float64, order="C"), result)
+    return result
+
+
+def dtw(x: Floats, y: Floats) -> float:
+    return float(dtw_matrix(np.atleast_2d(x), np.atleast_2d(y))[0, 0])
+
+
+def dtwe(forecast: Floats, actual: Floats) -> float:
+    """The paper's error measure, sqrt(DTW(forecast, actual) / |actual|^2). NaN for an all-zero day."""
+    energy = float(np.dot(actual, actual))
+    return (dtw(forecast, actual) / energy) ** 0.5 if energy else np.nan

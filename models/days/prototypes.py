@@ -1,0 +1,101 @@
+"""Typical shapes for each period of the day: k-medoids under DTW.
+
+Curves are smoothed by a cubic spline, cut into equal periods, and each piece is scaled to sum to one.
+See section IV of Teeraratkul, O'Neill and Lall, "Shape-Based Approach to Household Load Curve Clustering
+and Prediction".
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ..errors import WattcastError
+from ..kernel import Floats, Ints
+from ..state import stored
+from .calendar import HOURS
+from .dtw import dtw_matrix
+
+DEFAULT_CLUSTERS = 12
+DEFAULT_PERIODS = 2
+UNKNOWN = -1
+
+# The distance matrix is quadratic in the number of curves.
+MAX_CURVES = 600
+# The spline's penalty on curvature, with time in hours.
+_SMOOTHING = 0.2
+
+
+@stored
+class Prototypes:
+    """`shapes[period, cluster]` is a curve over that period's hours. A higher `version` is a later fit."""
+
+    __slots__ = ("shapes", "version")
+
+    def __init__(self, shapes: Floats, version: int) -> None:
+        self.shapes = np.asarray(shapes, np.float32)
+        self.version = version
+
+    def encode(self, days_w: Floats) -> Ints:
+        """The nearest prototype for each day and period (Algorithm 1), or UNKNOWN where hours are missing."""
+        pieces = normalized_pieces(days_w, len(self.shapes))
+        codes = np.empty(pieces.shape[:2], np.int8)
+        for period, shapes in enumerate(self.shapes):
+            codes[:, period] = dtw_matrix(pieces[:, period], shapes).argmin(axis=1)
+        codes[np.isnan(pieces[:, :, 0])] = UNKNOWN
+        return codes
+
+
+def learn_prototypes(
+    days_w: Floats, version: int, clusters: int = DEFAULT_CLUSTERS, periods: int = DEFAULT_PERIODS
+) -> Prototypes | None:
+    """Cluster rows of 24 hourly means, from one meter or many. None if no row is complete.
+
+    The result depends on the rows and their order alone. Of more than MAX_CURVES, a fixed sample is used.
+    """
+    import kmedoids
+
+    if not 1 <= clusters <= 127:
+        raise WattcastError(f"the number of prototypes must be from 1 to 127, not {clusters}")
+    pieces = normalized_pieces(sample_days(days_w), periods)
+    if not len(pieces):
+        return None
+    shapes = []
+    for curves in pieces.transpose(1, 0, 2):
+        count = min(clusters, len(curves))
+        medoids = kmedoids.fasterpam(dtw_matrix(curves, curves), count, init="build", n_cpu=1).medoids
+        # Fewer come back where fewer curves differ.
+        shapes.append(curves[np.resize(medoids, count).astype(np.int64)])
+    return Prototypes(np.array(shapes), version)
+
+
+def sample_days(days_w: Floats) -> Floats:
+    complete = days_w[np.isfinite(days_w).all(axis=1)]
+    if len(complete) <= MAX_CURVES:
+        return complete
+    # Multiples of the golden ratio spread evenly, and cannot fall in step with the week as a stride can.
+    positions = np.arange(MAX_CURVES) * 0.6180339887498949 % 1
+    return complete[np.sort((positions * len(complete)).astype(np.int64))]
+
+
+def normalized_pieces(days_w: Floats, periods: int) -> Floats:
+    """[day, period, hour]. Absolute values sum to one, so that export keeps its sign. No use is flat."""
+    if periods < 1 or HOURS % periods:
+        raise WattcastError(f"a day of {HOURS} hours cannot be cut into {periods} equal periods")
+    pieces = smooth(days_w).reshape(len(days_w), periods, HOURS // periods)
+    totals = np.abs(pieces).sum(axis=2, keepdims=True)
+    return np.divide(pieces, totals, out=np.full_like(pieces, periods / HOURS), where=totals != 0)
+
+
+def smooth(days_w: Floats) -> Floats:
+    """The smoothing spline at each hour, kept from swinging below the day's lowest value."""
+    return np.maximum(days_w @ _spline_smoother(), days_w.min(axis=1, keepdims=True))
+
+
+@cache
+def _spline_smoother() -> Floats:
+    """Reinsch's form, (I + penalty Q R^-1 Q')^-1, which spares every worker the import of scipy."""
+    second_differences = np.diff(np.eye(HOURS), 2, axis=0)
+    inner = HOURS - 2
+    overlaps = (4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)) / 6
+    curvature = second_differences.T @ np.linalg.solve(overlaps, second_differences)
+    return np.linalg.inv(np.eye(HOURS) + _SMOOTHING * curvature)
