@@ -1,0 +1,59 @@
+"""A load in plain words, and a guess at its kind where the signature is clear."""
+
+from typing import NamedTuple
+
+_ANY = (0.0, float("inf"))
+
+
+class _Signature(NamedTuple):
+    kind: str
+    level_w: tuple[float, float]
+    on_minutes: tuple[float, float]
+    off_minutes: tuple[float, float]
+    runs_per_day: tuple[float, float]
+
+
+_SIGNATURES = (
+    _Signature("fridge or freezer", (45, 260), (7, 60), (10, 150), (9, 70)),
+    _Signature("kettle", (2300, 3200), (1.5, 5), (45, float("inf")), (1.5, 15)),
+    _Signature("electric shower", (7000, 11500), (3, 20), _ANY, (0.2, 6)),
+    _Signature("dishwasher or washing machine", (1700, 2400), (9, 30), _ANY, (0.3, 5)),
+    _Signature("electric vehicle", (3000, 11500), (100, 720), _ANY, (0.1, 2)),
+)
+
+
+def guess_kind(
+    level_w: float, typical_on_minutes: float | None, typical_off_minutes: float | None, runs_per_day: float
+) -> str | None:
+    """The kind of appliance with this signature, or None where it could be many things."""
+    if typical_on_minutes is None:
+        return None
+    off_minutes = float("inf") if typical_off_minutes is None else typical_off_minutes
+    seen = (level_w, typical_on_minutes, off_minutes, runs_per_day)
+    for kind, *ranges in _SIGNATURES:
+        if all(low <= value <= high for value, (low, high) in zip(seen, ranges, strict=True)):
+            return kind
+    return None
+
+
+def describe(
+    level_w: float,
+    typical_on_minutes: float | None,
+    runs_per_day: float,
+    kwh_per_day: float,
+    kind_guess: str | None = None,
+) -> str:
+    """For example: `120 W for about 18 min, 24 runs a day, 0.86 kWh a day; a guess: fridge or freezer`."""
+    level = f"{level_w / 1000:.1f} kW" if level_w >= 999.5 else f"{level_w:.0f} W"
+    if typical_on_minutes is None:
+        return f"{level}, no whole run seen yet"
+    run = f"{typical_on_minutes / 60:.1f} h" if typical_on_minutes >= 90 else f"{typical_on_minutes:.0f} min"
+    text = f"{level} for about {run}, {_how_often(runs_per_day)}, {kwh_per_day:.2f} kWh a day"
+    return f"{text}; a guess: {kind_guess}" if kind_guess else text
+
+
+def _how_often(runs_per_day: float) -> str:
+    for runs, period in ((runs_per_day, "day"), (7 * runs_per_day, "week")):
+        if runs >= 0.95:
+            return f"{runs:.0f} run{'s' if round(runs) > 1 else ''} a {period}"
+    return "less than one run a week"
