@@ -1,0 +1,224 @@
+"""How long each appliance, and each pair, stays ON and OFF.
+
+A life table for each state counts, by the spell's age, the minutes at risk and the spells that ended. The
+hazard is their ratio, h(a), and P(T >= t) = (1 - h(1)) ... (1 - h(t - 1)). Without gaps that is equations 1
+and 2 of Dinesh, Makonin and Bajić, "Residential Power Forecasting Using Load Identification and Graph
+Spectral Clustering". A spell that a gap cuts adds minutes at risk but no ending: it is censored.
+
+A pair is ON while both its appliances are. Tables are indexed [context, who, state, ENDED or AT_RISK, age
+bin]; context 0 is the whole year and 1 to 4, if kept, are the seasons.
+"""
+
+import numpy as np
+
+from ..kernel import Bools, Floats, Ints, kernel
+
+# Fine where a fridge's cycle lies, coarse beyond.
+AGE_EDGES = (
+    *(1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 28, 33),
+    *(39, 46, 54, 64, 76, 90, 110, 135, 170, 220, 300, 420, 600, 900, 1440),
+)
+OLDEST = AGE_EDGES[-1]
+AGE_BINS = len(AGE_EDGES)
+AGE_BIN = (np.searchsorted(AGE_EDGES, np.arange(OLDEST + 1), side="right") - 1).clip(0).astype(np.uint8)
+# There are many more pairs than appliances, so their bins are three times as wide.
+PAIR_BINS = AGE_BINS // 3
+PAIR_AGE_BIN = AGE_BIN // 3
+
+ENDED, AT_RISK = 0, 1
+# The columns of a table of present spells. AGE is 0 before the first minute.
+STATE, AGE, START_SEEN = 0, 1, 2
+
+# Across a gap this short, an unchanged state is taken to be the same spell.
+_BRIDGED_MINUTES = 3
+# With no evidence, the longer a spell has lasted the longer it will: OFF for hours, ON for minutes.
+_PRIOR_MINUTES = np.array([AGE_EDGES, AGE_EDGES], np.float64) + np.array([[120.0], [8.0]])
+_PRIOR_ENDINGS = 0.3
+_SEASON_PRIOR_ENDINGS = 3.0
+_HOUR_PRIOR_ENDINGS = 2.0
+
+
+def new_tables(contexts: int, count: int, bins: int) -> Floats:
+    return np.zeros((contexts, count, 2, 2, bins), np.float32)
+
+
+@kernel
+def pair_index(first: int, second: int) -> int:
+    """Where the pair is kept, for `first` > `second`."""
+    return first * (first - 1) // 2 + second
+
+
+@kernel
+def _hazard(tables: Floats, season: int, who: int, state: int, age_bin: int) -> float:
+    prior_minutes = _PRIOR_MINUTES[state, age_bin * (AGE_BINS // tables.shape[4])]
+    hazard = (tables[0, who, state, ENDED, age_bin] + _PRIOR_ENDINGS) / (
+        tables[0, who, state, AT_RISK, age_bin] + _PRIOR_ENDINGS * prior_minutes
+    )
+    if season:
+        hazard = (tables[season, who, state, ENDED, age_bin] + _SEASON_PRIOR_ENDINGS) / (
+            tables[season, who, state, AT_RISK, age_bin] + _SEASON_PRIOR_ENDINGS / hazard
+        )
+    return hazard
+
+
+@kernel
+def _advance(tables: Floats, spells: Ints, who: int, state: int, age_bin: int, season: int, gap: int) -> None:
+    before = spells[who, STATE]
+    age = spells[who, AGE]
+    if age and not gap and spells[who, START_SEEN]:
+        ended = 1.0 if state != before else 0.0
+        tables[0, who, before, AT_RISK, age_bin] += 1.0
+        tables[0, who, before, ENDED, age_bin] += ended
+        if season:
+            tables[season, who, before, AT_RISK, age_bin] += 1.0
+            tables[season, who, before, ENDED, age_bin] += ended
+    if age and state == before and gap <= _BRIDGED_MINUTES:
+        spells[who, AGE] = age + gap + 1
+        # In the last bin the exact age no longer matters.
+        if age + gap + 1 >= OLDEST:
+            spells[who, START_SEEN] = 1
+    else:
+        spells[who, STATE] = state
+        spells[who, AGE] = 1
+        spells[who, START_SEEN] = 1 if age and gap <= _BRIDGED_MINUTES else 0
+
+
+@kernel
+def observe(
+    on: Bools,
+    ids: Ints,
+    tables: Floats,
+    spells: Ints,
+    hourly: Floats,
+    members: Ints,
+    pair_tables: Floats,
+    pair_spells: Ints,
+    switches: Ints,
+    season: int,
+    hour: int,
+    gap: int,
+) -> int:
+    """Count one minute, `gap` unread minutes after the last.
+
+    Returns how many appliances switched; `switches` gets each one's slot and the length of the spell that
+    ended, or 0 if that is unknown. `hourly` [who, state, ENDED or AT_RISK, hour] counts the endings in each
+    hour of the day, beside those that age alone would have explained.
+    """
+    switched = 0
+    for who in range(len(on)):
+        if not ids[who]:
+            continue
+        state, before, age = int(on[who]), spells[who, STATE], spells[who, AGE]
+        age_bin = AGE_BIN[min(age, OLDEST)]
+        whole = age > 0 and gap == 0 and spells[who, START_SEEN] == 1
+        if whole:
+            hourly[who, before, AT_RISK, hour] += _hazard(tables, season, who, before, age_bin)
+            hourly[who, before, ENDED, hour] += 1.0 if state != before else 0.0
+        if state != before:
+            switches[switched, 0] = who
+            switches[switched, 1] = age if whole else 0
+            switched += 1
+        _advance(tables, spells, who, state, age_bin, season, gap)
+    pair = 0
+    for first in range(len(members)):
+        for second in range(first):
+            if ids[members[first]] and ids[members[second]]:
+                state = int(on[members[first]] and on[members[second]])
+                age_bin = PAIR_AGE_BIN[min(pair_spells[pair, AGE], OLDEST)]
+                _advance(pair_tables, pair_spells, pair, state, age_bin, season, gap)
+            pair += 1
+    return switched
+
+
+@kernel
+def hazards(tables: Floats, season: int) -> Floats:
+    """[who, state, age bin]: the chance that a spell of that age ends within the minute."""
+    result = np.empty((tables.shape[1], 2, tables.shape[4]))
+    for who in range(tables.shape[1]):
+        for state in range(2):
+            for age_bin in range(tables.shape[4]):
+                result[who, state, age_bin] = _hazard(tables, season, who, state, age_bin)
+    return result
+
+
+@kernel
+def hour_factors(hourly: Floats, first_hour: int, hours: int) -> Floats:
+    """[who, state, hours from now]: by how much that hour of the day multiplies the hazard."""
+    result = np.empty((len(hourly), 2, hours))
+    for who in range(len(hourly)):
+        for state in range(2):
+            for ahead in range(hours):
+                ended = expected = _HOUR_PRIOR_ENDINGS
+                for offset in range(-1, 2):
+                    hour = (first_hour + ahead + offset + 24) % 24
+                    weight = 0.3 if offset else 1.0
+                    ended += weight * hourly[who, state, ENDED, hour]
+                    expected += weight * hourly[who, state, AT_RISK, hour]
+                result[who, state, ahead] = ended / expected
+    return result
+
+
+@kernel
+def _share_on(tables: Floats, who: int) -> float:
+    """The share of time spent ON: the mean ON spell over the mean cycle."""
+    off = on = 0.0
+    for age_bin in range(tables.shape[4]):
+        off += tables[0, who, 0, AT_RISK, age_bin]
+        on += tables[0, who, 1, AT_RISK, age_bin]
+    return on / (on + off + 1.0)
+
+
+@kernel
+def pair_habits(
+    tables: Floats, members: Ints, pair_tables: Floats, pair_spells: Ints, season: int, horizons: Ints
+) -> tuple[Floats, Floats]:
+    """Each pair's correlation, and [horizon, i, j] the chance that a pair now ON stays so until then."""
+    count = len(members)
+    correlation = np.zeros((count, count))
+    stays_on = np.zeros((len(horizons), count, count))
+    share = np.empty(count)
+    for first in range(count):
+        share[first] = _share_on(tables, members[first])
+        for second in range(first):
+            pair = pair_index(first, second)
+            a, b = share[first], share[second]
+            spread = np.sqrt(a * (1.0 - a) * b * (1.0 - b)) + 1e-6
+            together = min(max((_share_on(pair_tables, pair) - a * b) / spread, -1.0), 1.0)
+            correlation[first, second] = correlation[second, first] = together
+            if not pair_spells[pair, STATE]:
+                continue
+            survival, hazard, last_bin, minute = 1.0, 0.0, -1, 0
+            for index in range(len(horizons)):
+                while minute < horizons[index]:
+                    age_bin = int(PAIR_AGE_BIN[min(pair_spells[pair, AGE] + minute, OLDEST)])
+                    if age_bin != last_bin:
+                        hazard, last_bin = _hazard(pair_tables, season, pair, 1, age_bin), age_bin
+                    survival *= 1.0 - hazard
+                    minute += 1
+                stays_on[index, first, second] = stays_on[index, second, first] = survival
+    return correlation, stays_on
+
+
+def survival(hazard: Floats, age: int, minutes: int) -> Floats:
+    """P(T >= age + m | T >= age) for m = 1 to `minutes`, from one row of `hazards`."""
+    age_bin = AGE_BIN if len(hazard) == AGE_BINS else PAIR_AGE_BIN
+    return np.cumprod(1.0 - hazard[age_bin[np.minimum(age + np.arange(minutes), OLDEST)]])
+
+
+@kernel
+def median_minutes(tables: Floats) -> Floats:
+    """[who, state]: the median spell by the counts alone, with no prior; 0 until half have ended."""
+    result = np.zeros((tables.shape[1], 2))
+    for who in range(tables.shape[1]):
+        for state in range(2):
+            alive = 1.0
+            for age in range(1, 7 * OLDEST):
+                age_bin = AGE_BIN[min(age, OLDEST)]
+                at_risk = tables[0, who, state, AT_RISK, age_bin]
+                if not at_risk:
+                    break
+                alive *= 1.0 - tables[0, who, state, ENDED, age_bin] / at_risk
+                if alive <= 0.5:
+                    result[who, state] = age
+                    break
+    return result
