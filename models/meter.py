@@ -1,0 +1,196 @@
+"""One meter's models behind two methods: `update` and `forecast`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .averaging import Averager
+from .clock import HOUR_S, MINUTE_S, zone
+from .days import CoarseForecaster, DayAhead, DayAheadForecaster, DayContext
+from .errors import WattcastError
+from .minutes.forecaster import MinuteForecaster
+from .nilm.disaggregator import Disaggregator
+from .options import ModelOptions
+from .results import (
+    HORIZON_MINUTES,
+    ApplianceEvent,
+    ApplianceGraph,
+    ApplianceSummary,
+    Forecast,
+    Outcome,
+    Split,
+)
+from .state import stored
+
+MAX_POWER_W = 1e9
+MAX_INTERVAL_S = HOUR_S
+# Years 1970 to 2200: Unix milliseconds, the usual slip, fall outside.
+_LAST_STAMP_S = 7_258_118_400
+
+# The longest run of equal minutes in the real homes that we have is 52.
+_FROZEN_AFTER_S = 2 * HOUR_S
+# A coarse meter counts whole watt-hours, which can repeat through a quiet night.
+_COARSE_FROZEN_AFTER_S = 24 * HOUR_S
+
+
+@dataclass(slots=True)
+class Step:
+    """What one reading brought about."""
+
+    outcome: Outcome
+    closed: list[tuple[int, int, float]]
+    """The start, length and mean power of each step that it completed. If any, a new forecast is due."""
+    events: list[ApplianceEvent]
+    day_ahead: DayAhead | None = None
+
+
+@stored
+class MeterForecaster:
+    """Forecasts one meter from its readings, and from nothing else.
+
+    >>> meter = MeterForecaster(timezone="Europe/London")
+    >>> meter.update(1_400_990_400, 1193.8).outcome
+    'accepted'
+    >>> forecast = meter.forecast()
+    >>> forecast.start_s, forecast.status, len(forecast.mean_w)
+    (1400990460, 'warming_up', 180)
+    """
+
+    __slots__ = (
+        "averager",
+        "coarse",
+        "days",
+        "last_w",
+        "minutes",
+        "next_start_s",
+        "step_s",
+        "timezone",
+        "unchanged_s",
+    )
+
+    def __init__(self, timezone: str = "UTC", options: ModelOptions | None = None) -> None:
+        zone(timezone)
+        options = options or ModelOptions()
+        self.timezone = timezone
+        self.averager = Averager()
+        self.minutes = MinuteForecaster(timezone, options)
+        self.days = DayAheadForecaster(timezone, options.country)
+        self.coarse: CoarseForecaster | None = None
+        self.next_start_s = 0
+        self.step_s = MINUTE_S
+        self.last_w = 0.0
+        self.unchanged_s = 0
+
+    def update(
+        self,
+        timestamp_s: float,
+        power_w: float,
+        circuits: dict[str, float] | None = None,
+        interval_s: float | None = None,
+        day_context: Callable[[int], DayContext | None] | None = None,
+    ) -> Step:
+        """Take the mean power over the interval that starts at `timestamp_s`.
+
+        Without `interval_s` the reading holds for a minute, or until the next one. A repeated or late
+        reading changes nothing. `day_context` is called with the new day's midnight when a day closes.
+        """
+        timestamp_s, power_w = float(timestamp_s), float(power_w)
+        if not (
+            0 <= timestamp_s < _LAST_STAMP_S
+            and -MAX_POWER_W <= power_w <= MAX_POWER_W
+            and (interval_s is None or 0 < interval_s <= MAX_INTERVAL_S)
+        ):
+            raise WattcastError(_fault(timestamp_s, power_w, interval_s))
+        step = Step(self.averager.judge(timestamp_s, interval_s), [], [])
+        if step.outcome != "accepted":
+            return step
+        if circuits:
+            # A circuit without a usable value is one that was not read.
+            circuits = {name: float(watts) for name, watts in circuits.items() if abs(watts) <= MAX_POWER_W}
+        for start_s, step_s, mean_w, circuits_w in self.averager.add(
+            timestamp_s, power_w, circuits, interval_s
+        ):
+            self._close(step, start_s, step_s, mean_w, circuits_w or None, day_context)
+        return step
+
+    def forecast(self) -> Forecast:
+        """The three hours from the first step not yet read. Asking changes nothing."""
+        if not self.next_start_s:
+            return self._first_forecast()
+        if self.coarse is not None and self.step_s != MINUTE_S:
+            forecast = self.coarse.forecast(self.days.latest)
+        else:
+            forecast = self.minutes.forecast(self.days.latest)
+        if self.frozen:
+            forecast.status = "stale"
+        return forecast
+
+    @property
+    def frozen(self) -> bool:
+        """The meter has repeated one value for too long to be believed. Learning waits for a change."""
+        return self.unchanged_s >= (_FROZEN_AFTER_S if self.step_s == MINUTE_S else _COARSE_FROZEN_AFTER_S)
+
+    @property
+    def nilm(self) -> Disaggregator:
+        return self.minutes.nilm
+
+    def split(self) -> Split:
+        """The last closed step by appliance. A coarse step shows no appliances."""
+        if self.step_s != MINUTE_S:
+            return Split(self.next_start_s - self.step_s, self.last_w, {}, 0.0, self.last_w)
+        return self.minutes.split()
+
+    def appliances(self) -> list[ApplianceSummary]:
+        return self.minutes.appliances() if self.step_s == MINUTE_S else []
+
+    def graph(self, horizon_minutes: int) -> ApplianceGraph:
+        return self.minutes.graph(horizon_minutes)
+
+    def _close(
+        self,
+        step: Step,
+        start_s: int,
+        step_s: int,
+        power_w: float,
+        circuits: dict[str, float] | None,
+        day_context: Callable[[int], DayContext | None] | None,
+    ) -> None:
+        # Exactly zero is a home with its power off, not a frozen meter.
+        self.unchanged_s = self.unchanged_s + step_s if power_w == self.last_w and power_w else 0
+        unread_from_s = start_s if start_s > self.next_start_s else self.next_start_s
+        self.last_w, self.step_s, self.next_start_s = power_w, step_s, start_s + step_s
+        learning = not (self.unchanged_s and self.frozen)
+        day_ahead = self.days.add(
+            unread_from_s,
+            self.next_start_s - unread_from_s,
+            power_w if learning else math.nan,
+            day_context,
+            self.minutes.levels_w,
+        )
+        if day_ahead is not None:
+            step.day_ahead = day_ahead
+        if step_s == MINUTE_S:
+            step.events += self.minutes.update(start_s, power_w, circuits, learning, self.days.latest)
+        else:
+            if self.coarse is None or self.coarse.step_s != step_s:
+                self.coarse = CoarseForecaster(self.timezone, step_s)
+            self.coarse.update(start_s, power_w if learning else math.nan, self.days.latest)
+        step.closed.append((start_s, step_s, power_w))
+
+    def _first_forecast(self) -> Forecast:
+        """Before the first minute is complete, the last reading is all there is."""
+        if self.averager.last_stamp_s < 0:
+            raise WattcastError("there is no forecast before the first reading")
+        start_s = int(self.averager.cursor_s // MINUTE_S * MINUTE_S)
+        flat = (np.full(HORIZON_MINUTES, self.averager.held_w) for _ in range(4))
+        return Forecast(start_s, MINUTE_S, "warming_up", next(flat), next(flat), next(flat), next(flat))
+
+
+def _fault(timestamp_s: float, power_w: float, interval_s: float | None) -> str:
+    if not 0 <= timestamp_s < _LAST_STAMP_S:
+        return f"the timestamp is {timestamp_s}, and must be Unix seconds between the years 1970 and 2200"
+    if not abs(power_w) <= MAX_POWER_W:
+        return f"the power is {power_w} W, and must be a number within ±{MAX_POWER_W:.0e}"
+    return f"the interval is {interval_s} s, and must be above 0 and at most {MAX_INTERVAL_S}"
