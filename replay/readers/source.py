@@ -1,0 +1,32 @@
+"""One meter's readings, whatever the file they came from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive readings. A gap is an absent row; a circuit that was not read is NaN."""
+
+    timestamp_s: Ints
+    power_w: Floats
+    interval_s: Ints
+    circuits: dict[str, Floats]
+
+    def __len__(self) -> int:
+        return len(self.timestamp_s)
+
+
+@dataclass
+class MeterSource:
+    meter: str
+    blocks: Callable[[], Iterator[Block]]
+    timezone: str | None = None
+    group: str | None = None
+    notes: list[str] = field(default_factory=list)
