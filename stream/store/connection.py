@@ -26,7 +26,11 @@ Value = str | bytes | int | float
 
 
 class ConflictError(Exception):
-    """A transaction's condition did not hold, so nothing was written. The argument is the key."""
+    """A transaction's condition did not hold, so nothing was written."""
+
+    def __init__(self, keys: set[str]) -> None:
+        super().__init__(f"{len(keys)} keys were changed by another process")
+        self.keys = keys
 
 
 class Transaction:
@@ -60,7 +64,7 @@ class Store:
         conditions = transaction.conditions
         failed: Any = self._script(args=[len(conditions), *conditions, *transaction.commands])
         if failed:
-            raise ConflictError(failed.decode())
+            raise ConflictError({key.decode() for key in failed})
 
     def check_format(self) -> None:
         found = self.redis.get(self.keys.format)

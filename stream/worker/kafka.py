@@ -13,6 +13,9 @@ from ...models.errors import WattcastError
 DEFAULT_BROKER = "localhost:9092"
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
+# Workers publish every forecast of a record with this header, however far behind they are.
+REPLAY_HEADER = ("wattcast-replay", b"1")
+
 
 @dataclass(frozen=True)
 class KafkaSettings:

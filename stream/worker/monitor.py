@@ -1,0 +1,130 @@
+"""Prometheus metrics and health, served from a thread so that they answer while the worker is busy."""
+
+import contextlib
+import json
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
+
+from ...models.errors import WattcastError
+from . import logs
+
+DEFAULT_PORT = 9464
+OUTCOMES = ("accepted", "repeated", "late", "rejected")
+
+_LATENCY_BUCKETS_S = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+
+
+class Monitor:
+    """No metric names a meter, so they tell nothing about one home."""
+
+    def __init__(self, unhealthy_after_s: float) -> None:
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.readings = self._counter("readings", "Readings committed, by outcome.", "outcome")
+        self.published = self._counter("published", "Messages published, by topic.", "topic")
+        self.withheld = self._counter("stale_forecasts", "Minute forecasts not made because of a backlog.")
+        self.faults = self._counter("faults", "Faults met, by kind.", "kind")
+        self.checked = self._counter("forecasts_checked", "Forecasts compared with what came.")
+        self.error = self._counter("forecast_squared_error", "Their squared error in W², by model.", "model")
+        self.lag = self._gauge("lag_records", "Records not yet committed.", "partition")
+        self.meters = self._gauge("meters_in_memory", "Meters held by this worker.")
+        self._gauge("healthy", "1 while /healthz passes.").set_function(lambda: not self.problems())
+        self.latency = Histogram(
+            "wattcast_latency_seconds",
+            "From a record's Kafka timestamp to its commit.",
+            buckets=_LATENCY_BUCKETS_S,
+            registry=self.registry,
+        )
+        for outcome in OUTCOMES:
+            self.readings.labels(outcome)
+        self._unhealthy_after_s = unhealthy_after_s
+        self._passed_s: dict[str, float | None] = dict.fromkeys(("kafka", "redis", "progress"))
+
+    def passed(self, check: str) -> None:
+        self._passed_s[check] = time.monotonic()
+
+    def problems(self) -> list[str]:
+        now_s, found = time.monotonic(), []
+        if None in self._passed_s.values():
+            return ["starting"]
+        for check, passed_s in self._passed_s.items():
+            if passed_s is not None and now_s - passed_s > self._unhealthy_after_s:
+                what = (
+                    "no progress through the readings" if check == "progress" else f"no answer from {check}"
+                )
+                found.append(f"{what} for {now_s - passed_s:.0f} s")
+        return found
+
+    @contextlib.contextmanager
+    def serving(self, host: str, port: int | None) -> Iterator[None]:
+        with self._bind(host, port) as server:
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            logs.info("serving metrics and health", host=host, port=server.server_port)
+            try:
+                yield
+            finally:
+                server.shutdown()
+
+    def _bind(self, host: str, port: int | None) -> "_Server":
+        try:
+            return _Server(host, DEFAULT_PORT if port is None else port, self)
+        except OSError as error:
+            if port is None:
+                return self._bind(host, 0)
+            raise WattcastError(
+                f"cannot listen on {host}:{port} ({error.strerror}): change --metrics-host or --metrics-port"
+            ) from None
+
+    def _counter(self, name: str, description: str, *labels: str) -> Counter:
+        return Counter(f"wattcast_{name}", description, labels, registry=self.registry)
+
+    def _gauge(self, name: str, description: str, *labels: str) -> Gauge:
+        return Gauge(f"wattcast_{name}", description, labels, registry=self.registry)
+
+
+class _Server(ThreadingHTTPServer):
+    def __init__(self, host: str, port: int, monitor: Monitor) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.monitor = monitor
+        super().__init__((host, port), _Handler)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    timeout = 10
+
+    def do_GET(self) -> None:
+        assert isinstance(self.server, _Server)
+        monitor, path = self.server.monitor, self.path.partition("?")[0]
+        if path == "/metrics":
+            self._answer(200, CONTENT_TYPE_LATEST, generate_latest(monitor.registry))
+        elif path == "/healthz":
+            problems = monitor.problems()
+            body = json.dumps({"healthy": not problems, "problems": problems}).encode()
+            self._answer(503 if problems else 200, "application/json", body)
+        else:
+            self._answer(404, "text/plain", b"try /metrics or /healthz\n")
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Scrapes are not events."""
+
+    def _answer(self, status: int, content_type: str, body: bytes) -> None:
+        with contextlib.suppress(ConnectionError):
+            self.send_response(status)
+            self.send_header("Content-Type", content_type)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
