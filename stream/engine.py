@@ -1,0 +1,149 @@
+"""Readings in, messages out. The live worker, a replay and a backtest all run this code."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ..models import state as stored_state
+from ..models.clock import MINUTE_S
+from ..models.days import DayAhead, DayContext, Prototypes
+from ..models.errors import WattcastError
+from ..models.meter import Step
+from ..models.options import ModelOptions
+from ..models.results import ApplianceEvent, Forecast
+from .mapping import Decoder, MessageMapping
+from .messages import (
+    Reading,
+    Rejected,
+    day_ahead_message,
+    encode,
+    event_message,
+    forecast_message,
+    reading_message,
+)
+from .meter_state import ContextSource, MeterState, Outcome
+from .settings import EngineSettings, Topics
+from .weather import WeatherBook
+
+
+class Result:
+    """What one reading led to. Each list has at most one step's worth, unless held readings were released."""
+
+    __slots__ = ("_every_s", "closed", "day_aheads", "events", "forecasts", "outcome", "rejected", "state")
+
+    def __init__(self, state: MeterState, every_s: int) -> None:
+        self.state = state
+        self.outcome: Outcome = "accepted"
+        self.closed: list[tuple[int, int, float]] = []
+        """The start, length and mean power of each step that it completed."""
+        self.forecasts: list[Forecast] = []
+        self.day_aheads: list[DayAhead] = []
+        self.events: list[ApplianceEvent] = []
+        self.rejected: list[Rejected] = []
+        self._every_s = every_s
+
+    @property
+    def changed(self) -> bool:
+        """Whether the reading belongs in the meter's journal."""
+        return self.outcome in ("accepted", "held")
+
+    def collect(self, step: Step) -> None:
+        self.closed += step.closed
+        self.events += step.events
+        if step.day_ahead is not None:
+            self.day_aheads.append(step.day_ahead)
+        if self._every_s and not self.state.forecaster.next_start_s % self._every_s:
+            self.forecasts.append(self.state.forecaster.forecast())
+
+    def reject(self, reading: Reading, reason: str) -> None:
+        self.rejected.append(Rejected.of(reading.meter, reason, encode(reading_message(reading))))
+
+    def messages(self, topics: Topics) -> list[tuple[str, bytes]]:
+        """Each with its topic. The key of all is the meter's name."""
+        meter, labels = self.state.meter, self.state.labels
+        messages = [(topics.rejected_topic, encode(rejected)) for rejected in self.rejected]
+        for event in self.events:
+            messages.append((topics.events_topic, encode(event_message(meter, event, labels))))
+        for day in self.day_aheads:
+            messages.append((topics.day_ahead_topic, encode(day_ahead_message(meter, day))))
+        for forecast in self.forecasts:
+            messages.append((topics.minutes_topic, encode(forecast_message(meter, forecast, labels))))
+        return messages
+
+
+class Engine:
+    """`process` keeps the meters in memory. A caller that stores them uses `new_meter` and `apply`."""
+
+    def __init__(
+        self,
+        settings: EngineSettings | None = None,
+        options: ModelOptions | None = None,
+        mapping: MessageMapping | None = None,
+        weather: WeatherBook | None = None,
+        prototypes_at: Callable[[int], Prototypes | None] | None = None,
+    ) -> None:
+        self.settings = settings or EngineSettings()
+        self.options = options or ModelOptions()
+        self.decode = Decoder(mapping or MessageMapping()).decode
+        self.weather = WeatherBook() if weather is None else weather
+        self.prototypes_at = prototypes_at
+        """The fleet's prototypes as they stood at a given midnight."""
+        self.meters: dict[str, MeterState] = {}
+        self._taught = self.settings.taught_model and _read_taught(self.settings.taught_model)
+
+    def process(self, reading: Reading, publish: bool = True) -> Result:
+        state = self.meters.get(reading.meter)
+        if state is None:
+            state = self.new_meter(reading)
+        result = self.apply(state, reading, lambda midnight_s: self.day_context(state, midnight_s), publish)
+        if result.outcome != "rejected":
+            self.meters[reading.meter] = state
+        return result
+
+    def new_meter(self, reading: Reading) -> MeterState:
+        """It keeps today's settings for life, so that its journal replays alike under any later ones."""
+        settings = self.settings
+        timezone = reading.timezone or settings.timezone or "UTC"
+        state = MeterState(reading.meter, timezone, self.options, settings.teach_days, settings.max_power_w)
+        if self._taught:
+            from ..models.nilm.taught import TaughtModel
+
+            state.forecaster.nilm.use(stored_state.load(self._taught, TaughtModel))
+        return state
+
+    def day_context(self, state: MeterState, midnight_s: int) -> DayContext:
+        prototypes = self.prototypes_at(midnight_s) if self.prototypes_at else None
+        return self.weather.context((state.region, state.group), midnight_s, prototypes)
+
+    def apply(
+        self,
+        state: MeterState,
+        reading: Reading,
+        day_context: ContextSource | None = None,
+        publish: bool = True,
+    ) -> Result:
+        """Without `publish` no minute forecast is made, and the meter ends in the same state."""
+        result = Result(state, self.settings.every * MINUTE_S if publish else 0)
+        limit_w = self.settings.max_power_w
+        if not abs(reading.power_w) <= limit_w or reading.circuits:
+            for name, power_w in (("the power", reading.power_w), *(reading.circuits or {}).items()):
+                if not abs(power_w) <= limit_w:
+                    result.outcome = "rejected"
+                    result.reject(reading, f"{name} is {power_w:g} W, beyond --max-power-w ({limit_w:g})")
+                    return result
+        result.outcome, refused = state.take(reading, day_context, result.collect)
+        for held, reason in refused:
+            result.reject(held, reason)
+        return result
+
+
+def _read_taught(path: Path) -> bytes:
+    from ..models.nilm.taught import TaughtModel
+
+    try:
+        content = path.read_bytes()
+        stored_state.load(content, TaughtModel)
+    except (OSError, WattcastError) as error:
+        raise WattcastError(
+            f"{path} is no taught model ({error}): make one with `wattcast disaggregate --save-model`"
+        ) from None
+    return content

@@ -1,0 +1,151 @@
+"""What goes in and out of the engine, and its JSON. Equal input gives equal bytes."""
+
+import time
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Protocol
+
+import msgspec
+import numpy as np
+
+from ..models.kernel import Floats
+from ..models.results import HORIZON_GRID, ApplianceEvent, Forecast
+
+if TYPE_CHECKING:
+    from ..models.days import DayAhead
+
+VERSION = 1
+EXCERPT_BYTES = 1024
+
+Json = dict[str, Any]
+Labels = Mapping[str, str]
+"""The user's own names for a meter's appliances, by the names that wattcast gave them."""
+
+encode = msgspec.json.Encoder().encode
+_NO_LABELS: Labels = {}
+
+
+class Reading(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """The mean power over the interval that starts at `timestamp_s`. As MessagePack, a journal entry."""
+
+    meter: str
+    timestamp_s: float
+    power_w: float
+    interval_s: float | None = None
+    timezone: str | None = None
+    group: str | None = None
+    circuits: dict[str, float] | None = None
+    region: str | None = None
+    counter_wh: float | None = None
+    """An energy register at `timestamp_s`. Where it is given, `power_w` is ignored."""
+
+
+class Rejected(msgspec.Struct, kw_only=True):
+    """Refused input. Its size is bounded, whatever that of the input."""
+
+    version: int = VERSION
+    meter: str | None
+    reason: str
+    message: str
+
+    @classmethod
+    def of(cls, meter: str | None, reason: str, message: bytes | None) -> "Rejected":
+        excerpt = (message or b"")[:EXCERPT_BYTES].decode(errors="replace")
+        return cls(meter=meter, reason=reason[:EXCERPT_BYTES], message=excerpt)
+
+
+class Curves(Protocol):
+    @property
+    def mean_w(self) -> Floats: ...
+    @property
+    def p10_w(self) -> Floats: ...
+    @property
+    def p50_w(self) -> Floats: ...
+    @property
+    def p90_w(self) -> Floats: ...
+
+
+@lru_cache(maxsize=4096)
+def iso(timestamp_s: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(timestamp_s))
+
+
+def whole_watts(power_w: Any) -> Any:
+    """Nested lists of ints. Rounding keeps quantiles in order."""
+    return np.rint(power_w).astype(np.int64).tolist()
+
+
+def curves_message(meter: str, start_s: int, step_s: int, status: str, curves: Curves) -> Json:
+    """The fields that every kind of forecast has."""
+    mean_w, p10_w, p50_w, p90_w = whole_watts((curves.mean_w, curves.p10_w, curves.p50_w, curves.p90_w))
+    return {
+        "version": VERSION,
+        "meter": meter,
+        "start": iso(start_s),
+        "step_s": step_s,
+        "status": status,
+        "mean_w": mean_w,
+        "p10_w": p10_w,
+        "p50_w": p50_w,
+        "p90_w": p90_w,
+    }
+
+
+def forecast_message(meter: str, forecast: Forecast, labels: Labels = _NO_LABELS) -> Json:
+    message = curves_message(meter, forecast.start_s, forecast.step_s, forecast.status, forecast)
+    chances = np.array([appliance.p_on for appliance in forecast.appliances]).round(3).tolist()
+    message["p_on_minutes"] = HORIZON_GRID
+    message["appliances"] = [
+        {
+            "name": appliance.name,
+            "label": labels.get(appliance.name),
+            "kind_guess": appliance.kind_guess,
+            "power_w": round(appliance.power_w),
+            "on": appliance.on,
+            "since": iso(appliance.since_s),
+            "on_intervals": appliance.on_intervals,
+            "p_on": p_on,
+            "expected_wh": round(appliance.expected_wh * 10) / 10,
+        }
+        for appliance, p_on in zip(forecast.appliances, chances, strict=True)
+    ]
+    return message
+
+
+def weights_field(weights: Mapping[str, float]) -> dict[str, float]:
+    return {expert: round(float(share), 3) for expert, share in weights.items()}
+
+
+def day_ahead_message(meter: str, day: "DayAhead") -> Json:
+    return curves_message(meter, day.start_s, day.step_s, day.status, day) | {
+        "appliances": [],
+        "weights": weights_field(day.weights),
+        "shape": day.shape,
+        "prototypes_version": day.prototypes_version,
+        "notices": day.notices,
+    }
+
+
+def event_message(meter: str, event: ApplianceEvent, labels: Labels = _NO_LABELS) -> Json:
+    return {
+        "version": VERSION,
+        "meter": meter,
+        "timestamp": iso(event.timestamp_s),
+        "name": event.name,
+        "label": labels.get(event.name),
+        "on": event.on,
+        "power_w": round(event.power_w),
+        "previous_spell_s": event.previous_spell_s,
+    }
+
+
+def reading_message(reading: Reading) -> Json:
+    """As a producer would send it to `meter.readings`."""
+    stamp_s = reading.timestamp_s
+    message: Json = {"meter": reading.meter, "timestamp": stamp_s if stamp_s % 1 else iso(int(stamp_s))}
+    if reading.counter_wh is None:
+        message["power_w"] = reading.power_w
+    for name in ("counter_wh", "interval_s", "timezone", "group", "region", "circuits"):
+        if (value := getattr(reading, name)) is not None:
+            message[name] = value
+    return message

@@ -1,0 +1,126 @@
+"""Everything that is kept about one meter."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Literal
+
+from ..models import state
+from ..models.clock import DAY_S
+from ..models.days import DayContext
+from ..models.errors import WattcastError
+from ..models.meter import MeterForecaster, Step
+from ..models.options import ModelOptions
+from . import fields
+from .counter import EnergyCounter
+from .messages import Reading
+from .timeline import Timeline
+
+Outcome = Literal["accepted", "repeated", "late", "held", "rejected"]
+ContextSource = Callable[[int], DayContext | None]
+MAX_LABELS = 1024
+
+
+@state.stored
+class MeterState:
+    """A pure function of the settings that it was created with, its readings, and their day contexts."""
+
+    __slots__ = (
+        "_before_leap",
+        "_counter",
+        "_max_power_w",
+        "_options",
+        "_teach_s",
+        "_teach_until_s",
+        "forecaster",
+        "group",
+        "labels",
+        "meter",
+        "region",
+        "timeline",
+    )
+
+    def __init__(
+        self, meter: str, timezone: str, options: ModelOptions, teach_days: float | None, max_power_w: float
+    ) -> None:
+        self.meter = meter
+        self.group: str | None = None
+        self.region: str | None = None
+        self.labels: dict[str, str] = {}
+        self.forecaster = MeterForecaster(timezone, options)
+        self.timeline = Timeline()
+        self._options = asdict(options)
+        self._max_power_w = float(max_power_w)
+        self._teach_s = float("inf") if teach_days is None else float(teach_days * DAY_S)
+        self._teach_until_s: float | None = None
+        self._counter: EnergyCounter | None = None
+        self._before_leap: bytes | None = None
+
+    @property
+    def timezone(self) -> str:
+        return self.forecaster.timezone
+
+    def rename(self, appliance: str, label: str | None) -> None:
+        """Give an appliance the user's own name, or with None take it away."""
+        if label is None:
+            self.labels.pop(appliance, None)
+        elif appliance not in self.labels and len(self.labels) >= MAX_LABELS:
+            raise WattcastError(f"a meter can have {MAX_LABELS} named appliances, and no more")
+        else:
+            self.labels[fields.name("the appliance", appliance)] = fields.name("the name", label)
+
+    def take(
+        self,
+        reading: Reading,
+        day_context: ContextSource | None,
+        on_step: Callable[[Step], None] | None = None,
+    ) -> tuple[Outcome, list[tuple[Reading, str]]]:
+        """Apply a reading, as also a restore does with each journal entry.
+
+        `on_step` is called whenever the forecaster has closed steps. Also returned are readings that were
+        held and are now refused, each with the reason.
+        """
+        if self.timeline.follows(reading.timestamp_s):
+            self._update(reading, day_context, on_step)
+            return "accepted", []
+        verdict = self.timeline.judge(reading)
+        if verdict.before == "save":
+            self._before_leap = state.dump(self.forecaster)
+        elif verdict.before != "go on":
+            self._go_back(self._before_leap if verdict.before == "go back" else None)
+        for each in verdict.apply:
+            self._update(each, day_context, on_step)
+        return verdict.outcome, verdict.refuse
+
+    def _go_back(self, saved: bytes | None) -> None:
+        self._counter = self._before_leap = None
+        if saved is not None:
+            self.forecaster = state.load(saved, MeterForecaster)
+            return
+        taught = self.forecaster.nilm.taught
+        self.forecaster = MeterForecaster(self.timezone, ModelOptions(**self._options))
+        self._teach_until_s = None
+        if taught is not None:
+            self.forecaster.nilm.use(taught)
+
+    def _update(
+        self, reading: Reading, day_context: ContextSource | None, on_step: Callable[[Step], None] | None
+    ) -> None:
+        stamp_s, power_w, interval_s = reading.timestamp_s, reading.power_w, reading.interval_s
+        if reading.group is not None:
+            self.group = reading.group
+        if reading.region is not None:
+            self.region = reading.region
+        if self._teach_until_s is None:
+            self._teach_until_s = stamp_s + self._teach_s
+        if self._before_leap is not None and not self.timeline.on_trial:
+            self._before_leap = None
+        if reading.counter_wh is not None:
+            self._counter = self._counter or EnergyCounter(self._max_power_w)
+            interval = self._counter.add(stamp_s, reading.counter_wh, interval_s)
+            if interval is None:
+                return
+            stamp_s, power_w, interval_s = interval
+        circuits = reading.circuits if stamp_s < self._teach_until_s else None
+        step = self.forecaster.update(stamp_s, power_w, circuits, interval_s, day_context)
+        if on_step is not None and step.closed:
+            on_step(step)
