@@ -26,3 +26,7 @@ def clock_days(hourly_w: Floats, start_s: int, timezone: str, days: range) -> Fl
     padded = np.concatenate([hourly_w, np.full((*hourly_w.shape[:-1], 1), np.nan)], axis=-1)
     picks[(picks < 0) | (picks >= hourly_w.shape[-1])] = -1
     return (padded[..., picks[0]] + padded[..., picks[1]]) / 2
+
+
+def hours_between(timezone: str, first_day: int, day: int) -> int:
+    return (day_start_s(timezone, day) - day_start_s(timezone, first_day)) // HOUR_S

@@ -40,7 +40,9 @@ class Combination:
 
     def forecast(self, experts_w: Floats, scale_w: Floats) -> tuple[Floats, Floats, Floats]:
         """The weights, the mean, and the rows p10, p50 and p90. At least one expert must have a forecast."""
-        weights = self._weights(~np.isnan(experts_w).any(axis=1))
+        # An absurd reading can throw an expert so far that any weight is too much.
+        sizes = np.abs(experts_w / scale_w).mean(axis=1)
+        weights = self._weights(sizes <= np.nanmin(sizes) + _MAX_ERROR)
         mean_w = weights @ np.nan_to_num(experts_w)
         self._pending_w, self._scale_w = np.vstack([experts_w, mean_w]), scale_w
         return weights, mean_w, mean_w + scale_w * self._error_quantiles()

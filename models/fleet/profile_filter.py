@@ -1,14 +1,14 @@
 """A Kalman filter whose observation is a whole day of a fleet's load.
 
-    load[h] = profile[h] + scale[h] * (day off[h] + weekday[h] + weather[h] + spell[h] + carry-over[h] + noise)
+    load = profile + scale * (day off + weekday + weather + spell + carry-over + noise),  for each hour
 
 The 24-hour profile drifts, as a whole and by neighbouring hours, with a damped trend. The effects of a day
 off, of each weekday, and of heating and cooling degrees are smooth curves that the filter learns. A spell is
 a departure that fades within days. What is unexplained at 23:00 carries over into the night.
 
-A fleet of a few hundred homes is noisy, so what matters is how far to trust each departure from habit, and the
-filter's gains weigh that. All but the profile is relative to `scale`, the usual size of the load, which acts
-like a logarithm and still allows net export.
+A fleet of a few hundred homes is noisy, so what matters is how far to trust each departure from habit, and
+the filter's gains weigh that. All but the profile is relative to `scale`, the usual size of the load, which
+acts like a logarithm and still allows net export.
 """
 
 from functools import cache
@@ -31,7 +31,7 @@ _CARRY_OVER = 0.6 * np.exp(-np.arange(HOURS) / 2.5)
 
 # A holiday says less about other days; an absurd reading must not say much at all.
 _HOLIDAY_VARIANCE = 4.0
-_MAX_SURPRISE = 2.0
+_MAX_SURPRISE = 1.0
 
 _ENDS = np.cumsum([0, HOURS, 14, 7 * 4, 2 * 3, 6, 1]).tolist()
 _PROFILE, _OFF, _WEEKDAYS, _DEGREES, _SPELLS, _TREND = map(slice, _ENDS, _ENDS[1:])

@@ -7,7 +7,8 @@ Albert and Rajagopal, "Cost-of-service segmentation of energy consumers", equati
 """
 
 import itertools
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -28,6 +29,10 @@ class Service:
     """The mean with exports counted as 0: they earn nothing here."""
 
     @property
+    def cost_per_year(self) -> float:
+        return self.cost_per_hour * 365 * 24
+
+    @property
     def cost_per_mwh(self) -> float | None:
         """None for a load that draws nothing."""
         return self.cost_per_hour * _W_PER_MW / self.drawn_w if self.drawn_w > 0 else None
@@ -41,6 +46,11 @@ def serve(load_w: Floats, prices: Prices) -> Service:
     shortfall_w = float(np.maximum(load_w - purchase_w, 0).mean())
     cost_per_hour = (ahead * purchase_w + real_time * shortfall_w) / _W_PER_MW
     return Service(float(load_w.mean()), purchase_w, cost_per_hour, float(np.maximum(load_w, 0).mean()))
+
+
+def together(services: Iterable[Service]) -> Service:
+    """Of loads that are served one by one."""
+    return Service(*np.sum([astuple(service) for service in services], axis=0).tolist())
 
 
 def signature_cost_per_mwh(shape: Floats, variation: float, prices: Prices) -> float:
