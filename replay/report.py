@@ -54,9 +54,14 @@ th { position: sticky; top: 0; background: #f3f5f8 }
 _DRAW = """
 for (const source of document.querySelectorAll("script.figure")) {
   const {data, layout} = JSON.parse(source.textContent);
-  Plotly.newPlot(source.previousElementSibling, data, layout, {responsive: true, displaylogo: false});
+  const config = {responsive: true, displaylogo: false, showSendToCloud: false};
+  Plotly.newPlot(source.previousElementSibling, data, layout, config);
 }
 """
+
+
+class Percent(float):
+    """Shown with one decimal whatever its size."""
 
 
 class Report:
@@ -135,9 +140,11 @@ def cell_text(value: object) -> str:
     number = float(value)
     if not math.isfinite(number):
         return "-"
+    if isinstance(value, Percent):
+        return f"{number:z,.1f}"
     size = abs(number)
     decimals = 0 if isinstance(value, Integral) or size >= 100 else 1 if size >= 10 else 2 if size >= 2 else 3
-    return f"{number:,.{decimals}f}"
+    return f"{number:z,.{decimals}f}"
 
 
 def _as_text(value: Any) -> Any:

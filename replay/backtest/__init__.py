@@ -1,1 +1,1 @@
-"""Walk-forward evaluation through the live engine."""
+"""Walk-forward scores of wattcast and its rivals. docs/backtest.md describes them."""

@@ -1,0 +1,1 @@
+"""What a user might pick instead of wattcast, each behind the backtest's `Model` interface."""

@@ -1,0 +1,134 @@
+"""wattcast beside what a user would pick instead: accuracy, CPU and memory on five real homes.
+
+Every model forecasts 180 minutes from every quarter hour of days 15 to 90, having seen only the mains before
+it. CPU is that of learning, refits included, per reading, plus that of one forecast. Memory is that of a
+restored model, plus 4 bytes for each past reading that it needs.
+
+    make bench
+    python benchmarks/peers.py --models wattcast      # the other rows come from .cache/peers
+"""
+
+import argparse
+import json
+import os
+import pickle
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from five_homes import EVERY_MINUTES, WARM_UP_DAYS, ZONES, open_home
+
+from wattcast.replay.backtest.forecasts import walk_forward
+from wattcast.replay.backtest.home import load_home
+from wattcast.replay.backtest.metrics import Yardstick
+from wattcast.replay.backtest.section import Table
+from wattcast.replay.backtest.terminal import print_tables
+
+CACHE = Path(__file__).resolve().parents[1] / ".cache" / "peers"
+
+# The library, and the class whose docstring gives the settings.
+MODELS = {
+    "wattcast": ("wattcast", "peer_models.ours:Wattcast"),
+    "lightgbm": ("lightgbm", "peer_models.boosted_trees:BoostedTrees"),
+    "snarimax": ("river", "peer_models.online:Snarimax"),
+    "holt-winters": ("river", "peer_models.online:HoltWinters"),
+    "arima": ("statsforecast", "peer_models.statistical:Arima"),
+    "mstl": ("statsforecast", "peer_models.statistical:Mstl"),
+    "last": ("wattcast", "wattcast.replay.backtest.naive:LastReading"),
+    "week": ("wattcast", "wattcast.replay.backtest.naive:WeekMean"),
+}
+NAIVE_HISTORY_MINUTES = {"last": 1, "week": 7 * 1440}
+
+
+def measure(name: str, meter: str) -> dict:
+    library, path = MODELS[name]
+    module, class_name = path.split(":")
+    make = getattr(import_module(module), class_name)
+    home = load_home(open_home(meter))
+    origins = home.origins(WARM_UP_DAYS, EVERY_MINUTES)
+    # Compiling and loading kernels is not the cost of a reading.
+    walk_forward(make(), home, origins[:2])
+
+    model = make()
+    forecasts = walk_forward(model, home, origins)
+    yardstick = Yardstick.at(home, origins)
+    if not np.isfinite(forecasts.mean_w[yardstick.scored]).all():
+        raise RuntimeError(f"{name} left out some of {meter}'s forecasts")
+    readings = np.count_nonzero(~np.isnan(home.power_w[: origins[-1]]))
+    history_minutes = NAIVE_HISTORY_MINUTES.get(name) or model.history_minutes
+    return yardstick.score(forecasts) | {
+        "library": f"{library} {version(library)}",
+        "reading_us": forecasts.learn_cpu_s / readings * 1e6,
+        "forecast_us": forecasts.forecast_cpu_s / len(origins) * 1e6,
+        "memory_kb": (restored_bytes(model) + 4 * min(history_minutes, len(home))) / 1000,
+    }
+
+
+def restored_bytes(model: object) -> int:
+    """What a copy allocates. Python cannot trace LightGBM's trees, for which their saved size stands."""
+    saved = pickle.dumps(model)
+    pickle.loads(saved)
+    tracemalloc.start()
+    copy = pickle.loads(saved)
+    traced, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    del copy
+    return max(traced, len(saved))
+
+
+def tables(results: dict[str, dict[str, dict]]) -> list[Table]:
+    meters = sorted(ZONES)
+
+    def mean(name: str, key: str) -> float:
+        return float(np.mean([results[name][meter][key] for meter in meters]))
+
+    accuracy = [
+        Table(
+            f"{title} over the better naive rival's",
+            ["model", *meters, "mean"],
+            [[name, *(results[name][meter][key] for meter in meters), mean(name, key)] for name in results],
+        )
+        for title, key in (("RMSE of the mean", "rmse_ratio"), ("MAE of the median", "mae_ratio"))
+    ]
+    costs = []
+    for name, of_model in results.items():
+        reading_us, forecast_us = mean(name, "reading_us"), mean(name, "forecast_us")
+        library = of_model[meters[0]]["library"]
+        costs.append(
+            [name, library, reading_us, forecast_us, reading_us + forecast_us, mean(name, "memory_kb")]
+        )
+    columns = ["model", "library", "reading us", "forecast us", "both us", "kB a meter"]
+    return [*accuracy, Table("CPU and memory, mean over the homes", columns, costs)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--models", default=",".join(MODELS), help=f"any of {','.join(MODELS)}")
+    parser.add_argument("--jobs", type=int, default=2, help="processes")
+    arguments = parser.parse_args()
+    chosen = [name for name in arguments.models.split(",") if name]
+    if unknown := set(chosen) - set(MODELS):
+        parser.error(f"no such model: {', '.join(sorted(unknown))}")
+
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        pending = {name: {meter: pool.submit(measure, name, meter) for meter in ZONES} for name in chosen}
+        for name, of_model in pending.items():
+            measured = {meter: future.result() for meter, future in of_model.items()}
+            (CACHE / f"{name}.json").write_text(json.dumps(measured))
+            print(f"measured {name}", flush=True)
+
+    files = {name: CACHE / f"{name}.json" for name in MODELS}
+    results = {name: json.loads(file.read_text()) for name, file in files.items() if file.exists()}
+    print_tables(tables(results))
+    if earlier := [name for name in results if name not in chosen]:
+        print(f"From an earlier run, so their CPU is not comparable: {', '.join(earlier)}")
+
+
+if __name__ == "__main__":
+    main()
