@@ -13,6 +13,7 @@ HOURS = 24
 WORKING, SATURDAY, SUNDAY = 0, 1, 2
 
 _EPOCH = date(1970, 1, 1)
+_BLOCK_DAYS = 128
 
 
 def day_of(timezone: str, timestamp_s: int) -> int:
@@ -30,7 +31,9 @@ def day_start_s(timezone: str, day: int) -> int:
 def clock_hours(timezone: str, day: int) -> Ints:
     """What the wall clock shows in each of the day's 23, 24 or 25 hours."""
     starts_s = range(day_start_s(timezone, day), day_start_s(timezone, day + 1), HOUR_S)
-    return _read_only([local_s(timezone, start_s) % DAY_S // HOUR_S for start_s in starts_s])
+    hours = np.array([local_s(timezone, start_s) % DAY_S // HOUR_S for start_s in starts_s], np.int64)
+    hours.flags.writeable = False
+    return hours
 
 
 def by_clock_hour(values: Floats, hours: Ints) -> Floats:
@@ -62,9 +65,15 @@ def day_kind(day: int, country: str | None = None) -> int:
     return SATURDAY if weekday(day + 1) in weekend else SUNDAY
 
 
-@lru_cache(maxsize=256)
 def day_kinds(first_day: int, count: int, country: str | None = None) -> Ints:
-    return _read_only([day_kind(day, country) for day in range(first_day, first_day + count)])
+    first_block, skipped = divmod(first_day, _BLOCK_DAYS)
+    blocks = range(first_block, (first_day + count) // _BLOCK_DAYS + 1)
+    return np.concatenate([_block_kinds(block, country) for block in blocks])[skipped : skipped + count]
+
+
+@lru_cache(maxsize=1024)
+def _block_kinds(block: int, country: str | None) -> Ints:
+    return np.array([day_kind(block * _BLOCK_DAYS + offset, country) for offset in range(_BLOCK_DAYS)])
 
 
 def day_groups(first_day: int, count: int, country: str | None = None) -> Ints:
@@ -85,9 +94,3 @@ def _days_off(country: str, year: int) -> tuple[tuple[int, ...], frozenset[int]]
             f"no holidays are known for {country!r}: use an ISO 3166 code such as FR, GB-ENG or US-CA"
         ) from None
     return tuple(calendar.weekend), frozenset((holiday - _EPOCH).days for holiday in calendar)
-
-
-def _read_only(values: list[int]) -> Ints:
-    array = np.array(values, np.int64)
-    array.flags.writeable = False
-    return array

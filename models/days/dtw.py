@@ -22,6 +22,11 @@ def _distances(left: Floats, right: Floats, result: Floats) -> None:
             for n in range(3, rows + 3):
                 for m in range(3, columns + 3):
                     squared[n, m] = (left[i, n - 3] - right[j, m - 3]) ** 2
+                # No path from the start to the end leaves this band, as its slope is from 1/3 to 3.
+                done, to_go = n - 2, rows + 2 - n
+                first = max((done + 2) // 3, columns - 3 * to_go)
+                last = min(3 * done, columns - (to_go + 2) // 3)
+                for m in range(first + 2, last + 3):
                     down = squared[n - 1, m] + min(cost[n - 2, m - 1], cost[n - 3, m - 1] + squared[n - 2, m])
                     along = squared[n, m - 1] + min(
                         cost[n - 1, m - 2], cost[n - 1, m - 3] + squared[n, m - 2]

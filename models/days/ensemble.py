@@ -1,21 +1,37 @@
-"""The experts and their combination."""
+"""From the experts' advice to the published day: a weighted mean, and quantiles that keep their promise."""
 
 import numpy as np
 
 from ..kernel import Floats
+from ..results import Status
 from ..state import stored
-from .calendar import clock_hours, day_start_s
+from .calendar import HOURS, clock_hours, day_start_s
 from .context import DayContext
+from .experts import Advice, Experts
+from .gate import fitted_gate
 from .history import DayHistory
+from .past import MIN_KNOWN_HOURS
+from .record import Record, day_to_score
 from .result import DayAhead
+from .situation import situation
+
+WARM_UP_DAYS = 7
+
+AWAY = "Yesterday's use was far below the usual, as when nobody is at home."
+
+_TAIL = 0.1
+_CALIBRATION_RATE = 0.2
+_MAX_LOG_WIDTH = 1.5
 
 
 @stored
 class Ensemble:
-    __slots__ = ("country",)
+    __slots__ = ("_log_widths", "_record", "experts")
 
     def __init__(self, country: str | None) -> None:
-        self.country = country
+        self.experts = Experts(country)
+        self._record = Record()
+        self._log_widths = [0.0, 0.0]
 
     def turn_day(
         self,
@@ -25,23 +41,64 @@ class Ensemble:
         context: DayContext,
         levels_w: Floats | None,
     ) -> DayAhead | None:
-        days_w = history.power_w()
-        known = ~np.isnan(days_w)
-        if not known.any():
+        """`actual_w` holds the 23 to 25 hours of the day that `previous` forecast."""
+        advice = self.experts.turn_day(history, context)
+        if advice is None:
             return None
-        days_w = np.where(known, days_w, days_w[known].mean())
-        experts_w = np.array([days_w[-1], days_w[-7:].mean(axis=0), days_w[-35:].mean(axis=0)])
-        weights = np.array([0.1, 0.35, 0.55])
-        recent_w = np.sort(days_w[-28:], axis=0)
-        quantiles_w = recent_w[[len(recent_w) * tenth // 10 for tenth in (1, 5, 9)]]
-        curves_w = np.vstack((weights @ experts_w, quantiles_w, experts_w))
+        timezone, today = history.timezone, history.end_day
+        if previous is not None:
+            self._calibrate(previous, actual_w)
+            scored_w = day_to_score(advice)
+            if scored_w is not None:
+                self._record.learn(previous.all_experts_w, scored_w[clock_hours(timezone, today - 1)])
+
+        curves_w, weights = self._combine(advice)
+        status, notices = _health(advice)
         return DayAhead(
-            day_start_s(history.timezone, history.end_day),
-            "ok" if len(history) >= 7 else "warming_up",
-            curves_w[:, clock_hours(history.timezone, history.end_day)],
+            day_start_s(timezone, today),
+            status,
+            curves_w[:, clock_hours(timezone, today)],
             weights,
-            [],
-            None,
-            [],
-            np.empty(0) if levels_w is None else levels_w,
+            self.experts.dtw.shape,
+            self.experts.dtw.version,
+            notices,
+            levels_w,
         )
+
+    def _combine(self, advice: Advice) -> tuple[Floats, Floats]:
+        standing = self._record.standing()
+        now = situation(advice, standing)
+        verdict = fitted_gate().judge(now.hourly, now.daily, standing)
+        low_width, high_width = np.exp(self._log_widths).tolist()
+        curves_w = np.empty((4 + len(advice.experts_w), HOURS))
+        curves_w[0] = (verdict.weights.T * advice.experts_w).sum(axis=0)
+        curves_w[2] = curves_w[0] + verdict.median_shift * now.spread_w
+        curves_w[1] = curves_w[2] - low_width * verdict.below * now.spread_w
+        curves_w[3] = curves_w[2] + high_width * verdict.above * now.spread_w
+        curves_w[4:] = advice.experts_w
+        if advice.past.floor_w == 0:
+            np.maximum(curves_w, 0, out=curves_w)
+        return curves_w, verdict.weights.sum(axis=0) / HOURS
+
+    def _calibrate(self, previous: DayAhead, actual_w: Floats) -> None:
+        """Widen a tail that was passed in more than a tenth of the hours, and narrow it otherwise."""
+        allowed = _TAIL * np.count_nonzero(~np.isnan(actual_w))
+        for side, passed in enumerate((actual_w < previous.p10_w, actual_w > previous.p90_w)):
+            log_width = (
+                self._log_widths[side] + _CALIBRATION_RATE * (np.count_nonzero(passed) - allowed) / HOURS
+            )
+            self._log_widths[side] = float(min(max(log_width, -_MAX_LOG_WIDTH), _MAX_LOG_WIDTH))
+
+
+def _health(advice: Advice) -> tuple[Status, list[str]]:
+    known_hours = advice.past.known_hours
+    notices = []
+    if known_hours[-1] < MIN_KNOWN_HOURS:
+        notices.append(f"Only {known_hours[-1]} of yesterday's hours were read.")
+    if advice.past.away[-1] and known_hours[-1]:
+        notices.append(AWAY)
+    if advice.weather_notice:
+        notices.append(advice.weather_notice)
+    if known_hours[-1] == 0:
+        return "stale", notices
+    return "ok" if np.count_nonzero(known_hours) >= WARM_UP_DAYS else "warming_up", notices

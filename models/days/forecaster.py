@@ -1,5 +1,6 @@
 """Readings in, and at each local midnight the forecast of the day that begins."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ..clock import HOUR_S, zone
 from ..kernel import Floats
 from ..state import stored
-from .calendar import by_clock_hour, check_country, clock_hours, day_of, day_start_s
+from .calendar import HOURS, by_clock_hour, check_country, clock_hours, day_of, day_start_s
 from .context import DayContext
 from .ensemble import Ensemble
 from .history import DayHistory
@@ -60,10 +61,12 @@ class DayAheadForecaster:
         """Take the mean power of the next interval, and return a forecast if a day closes.
 
         A day closes with its last interval or, after a silence, with the first reading of a later day.
-        Only then are `day_context` (with the new day's midnight) and `levels_w` called.
+        Only then are `day_context` (with the new day's midnight) and `levels_w` called. A power of NaN
+        moves time on and teaches nothing.
         """
         end_s = start_s + duration_s
-        if end_s < self._hour_end_s:
+        is_read = math.isfinite(power_w)
+        if is_read and end_s < self._hour_end_s:
             self._energy_ws += power_w * duration_s
             self._read_s += duration_s
             return None
@@ -75,7 +78,7 @@ class DayAheadForecaster:
         if end_s > self._day_end_s:
             forecast = self._close_day(day_of(self.timezone, end_s - 1), day_context, levels_w)
         start_s = max(start_s, self._day_start_s)
-        while start_s < end_s:
+        while is_read and start_s < end_s:
             if start_s >= self._hour_end_s:
                 self._close_hour()
                 next_hour_s = start_s + HOUR_S - (start_s - self._day_start_s) % HOUR_S
@@ -113,10 +116,10 @@ class DayAheadForecaster:
     ) -> DayAhead | None:
         self._close_hour()
         hours = clock_hours(self.timezone, self._day)
-        actual_w = by_clock_hour(self._today_w[: len(hours)], hours)
-        self.history.append(self._day, actual_w)
+        actual_w = self._today_w[: len(hours)].copy()
+        self.history.append(self._day, by_clock_hour(actual_w, hours))
         if next_day > self._day + 1:
-            self.history.append(next_day - 1, np.full_like(actual_w, np.nan))
+            self.history.append(next_day - 1, np.full(HOURS, np.nan))
         self._open_day(next_day)
         context = day_context(self._day_start_s) if day_context else None
         self.latest = self._ensemble.turn_day(

@@ -52,20 +52,22 @@ def learn_prototypes(
 
     The result depends on the rows and their order alone. Of more than MAX_CURVES, a fixed sample is used.
     """
-    import kmedoids
-
     if not 1 <= clusters <= 127:
         raise WattcastError(f"the number of prototypes must be from 1 to 127, not {clusters}")
     pieces = normalized_pieces(sample_days(days_w), periods)
     if not len(pieces):
         return None
-    shapes = []
-    for curves in pieces.transpose(1, 0, 2):
-        count = min(clusters, len(curves))
-        medoids = kmedoids.fasterpam(dtw_matrix(curves, curves), count, init="build", n_cpu=1).medoids
-        # Fewer come back where fewer curves differ.
-        shapes.append(curves[np.resize(medoids, count).astype(np.int64)])
-    return Prototypes(np.array(shapes), version)
+    return Prototypes(np.array([_medoids(curves, clusters) for curves in pieces.transpose(1, 0, 2)]), version)
+
+
+def _medoids(curves: Floats, count: int) -> Floats:
+    if len(curves) <= count:
+        return curves
+    import kmedoids
+
+    medoids = kmedoids.fasterpam(dtw_matrix(curves, curves), count, init="build", n_cpu=1).medoids
+    # Fewer come back where fewer curves differ.
+    return curves[np.resize(medoids, count).astype(np.int64)]
 
 
 def sample_days(days_w: Floats) -> Floats:

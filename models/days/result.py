@@ -1,15 +1,13 @@
 """The forecast of one local day."""
 
-from typing import cast
-
 import numpy as np
 
 from ..clock import HOUR_S
 from ..kernel import Floats, Ints
 from ..results import Status
 from ..state import stored
-
-EXPERTS = ("persistence", "week_mean", "long_profile")
+from .experts import EXPERTS
+from .power_levels import DEFAULT_LEVELS_W, decompose, decompose_sparse
 
 
 @stored
@@ -38,11 +36,11 @@ class DayAhead:
         shape: list[int],
         prototypes_version: int | None,
         notices: list[str],
-        levels_w: Floats,
+        levels_w: Floats | None,
     ) -> None:
         """The rows of `curves_w` are the mean, the three quantiles and then each of EXPERTS."""
         self.start_s = start_s
-        self.status = cast(Status, status)
+        self.status: Status = status
         self._curves_w = np.array(curves_w, np.float32, order="C")
         self._weights = np.array(weights, np.float32)
         self.shape = shape
@@ -50,8 +48,11 @@ class DayAhead:
         self.prototypes_version = prototypes_version
         """The version of the fleet's prototypes that `shape` refers to, or None for the meter's own."""
         self.notices = notices
-        self.levels_w = np.array(levels_w, np.float32)
-        """The power levels that the day can be decomposed into."""
+        usable_w = sorted(
+            {float(level_w) for level_w in (() if levels_w is None else levels_w) if level_w > 0}
+        )
+        self.levels_w = np.array(usable_w or DEFAULT_LEVELS_W, np.float32)
+        """Rising: those of the meter's appliances, or common ones where it has none."""
 
     @property
     def end_s(self) -> int:
@@ -74,9 +75,14 @@ class DayAhead:
         return self._curves_w[3]
 
     @property
+    def all_experts_w(self) -> Floats:
+        """A row for each of EXPERTS."""
+        return self._curves_w[4:]
+
+    @property
     def experts_w(self) -> dict[str, Floats]:
         """Each expert's own forecast."""
-        return dict(zip(EXPERTS, self._curves_w[4:], strict=True))
+        return dict(zip(EXPERTS, self.all_experts_w, strict=True))
 
     @property
     def weights(self) -> dict[str, float]:
@@ -86,3 +92,9 @@ class DayAhead:
     def mean_at(self, times_s: Ints) -> Floats:
         """The mean of the hour that holds each time. Beyond its end, the day repeats."""
         return self.mean_w[(times_s - self.start_s) // HOUR_S % len(self.mean_w)]
+
+    def power_levels_wh(self, sparsity: float = 0.0) -> Floats:
+        """The Power Level Decomposition of `mean_w`: Wh for each hour and each of `levels_w`."""
+        if sparsity:
+            return decompose_sparse(self.mean_w, self.levels_w, sparsity) * self.levels_w
+        return decompose(self.mean_w, self.levels_w) * self.levels_w

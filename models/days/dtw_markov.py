@@ -1,0 +1,101 @@
+"""DTW-Markov: a chain picks tomorrow's prototypes, and each is scaled to the meter.
+
+The scale of a period is alpha = sum_d beta^age <S_d, X_d> / sum_d beta^age |S_d|^2, over past forecast
+shapes S and actual curves X. Before any forecast has been scored, it makes the period's energy the mean of
+the past ones. These are equations 5 to 9 of Teeraratkul, O'Neill and Lall, "Shape-Based Approach to
+Household Load Curve Clustering and Prediction", with the forgetting factor beta that the text describes.
+"""
+
+import numpy as np
+
+from ..kernel import Bools, Floats
+from ..state import stored
+from .calendar import HOURS
+from .chain import code_distribution, likeliest_codes
+from .prototypes import DEFAULT_PERIODS, Prototypes, learn_prototypes
+
+# Short enough to encode afresh, for every meter at once, on the night that a fleet's prototypes change.
+CHAIN_DAYS = 56
+FORGETTING = 0.85
+
+
+@stored
+class ShapeScale:
+    """Scales shapes of any [..., period, hour] layout."""
+
+    __slots__ = ("_fit", "_norm", "_shapes")
+
+    def __init__(self) -> None:
+        self._shapes: Floats | None = None
+        self._fit: Floats = np.zeros(1)
+        self._norm: Floats = np.zeros(1)
+
+    def scale(self, shapes: Floats, mean_day_w: Floats) -> Floats:
+        self._shapes = shapes.astype(np.float32)
+        if self._norm.all():
+            return shapes * (self._fit / self._norm)
+        # Absolute values, as in the normalization. They change nothing unless the meter exports.
+        energy_wh = np.abs(mean_day_w).reshape(shapes.shape[-2:]).sum(axis=-1, keepdims=True)
+        return shapes * (energy_wh / np.maximum(np.abs(shapes).sum(axis=-1, keepdims=True), 1e-12))
+
+    def learn(self, actual_w: Floats) -> None:
+        shapes, self._shapes = self._shapes, None
+        if shapes is not None and not np.isnan(actual_w[0]):
+            pieces_w = actual_w.reshape(shapes.shape[-2:])
+            self._fit = FORGETTING * self._fit + (shapes * pieces_w).sum(axis=-1, keepdims=True)
+            self._norm = FORGETTING * self._norm + (shapes * shapes).sum(axis=-1, keepdims=True)
+
+
+@stored
+class DtwMarkov:
+    __slots__ = ("_codes", "_own", "_scale", "shape", "version")
+
+    def __init__(self) -> None:
+        self._own: Prototypes | None = None
+        self._codes = np.empty((0, DEFAULT_PERIODS), np.int8)
+        self._scale = ShapeScale()
+        self.shape: list[int] = []
+        """The likeliest prototype of each period in the last forecast."""
+        self.version: int | None = None
+        """Of the fleet's prototypes in use, or None for the meter's own."""
+
+    def turn_day(
+        self, days_w: Floats, new_days: int, alike: Bools, shared: Prototypes | None, refit: bool
+    ) -> Floats | None:
+        """Two forecasts: from the likeliest shape, and from the chain's whole distribution.
+
+        The last `new_days` rows of `days_w` are new since the last call, and rows of NaN are unknown days.
+        `alike` marks the days of tomorrow's chain. Without `shared` prototypes the meter has its own,
+        which `refit` renews. None until there is a complete day.
+        """
+        days_w, alike = days_w[-CHAIN_DAYS:], alike[-CHAIN_DAYS:]
+        self._scale.learn(days_w[-min(new_days, len(days_w))])
+        complete_w = days_w[~np.isnan(days_w[:, 0])]
+        if not len(complete_w):
+            self.shape, self._codes = [], self._codes[:0]
+            return None
+
+        version = None if shared is None else shared.version
+        renewed = version != self.version or not len(self._codes)
+        if shared is not None:
+            self._own = None
+        elif refit or self._own is None:
+            self._own, renewed = learn_prototypes(complete_w, 0), True
+        prototypes = shared or self._own
+        assert prototypes is not None
+        periods, clusters, _ = prototypes.shapes.shape
+        if periods != self._codes.shape[1]:
+            self._scale, renewed = ShapeScale(), True
+        if renewed or self._codes.max() >= clusters:
+            self._codes = prototypes.encode(days_w)
+        else:
+            self._codes = np.vstack((self._codes, prototypes.encode(days_w[-new_days:])))[
+                -len(days_w) :
+            ].copy()
+        self.version = version
+
+        self.shape = likeliest_codes(self._codes, alike, clusters)
+        shapes = np.empty((2, periods, HOURS // periods))
+        shapes[0] = prototypes.shapes[np.arange(periods), self.shape]
+        shapes[1] = (code_distribution(self._codes, alike, clusters)[:, None] @ prototypes.shapes)[:, 0]
+        return self._scale.scale(shapes, complete_w.mean(axis=0)).reshape(2, HOURS)

@@ -1,0 +1,109 @@
+"""Every expert's forecast of a meter's next day."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..kernel import Floats
+from ..state import stored
+from .calendar import HOURS, WORKING, day_groups, day_kinds
+from .context import DayContext
+from .dtw_markov import DtwMarkov
+from .emd_markov import EmdMarkov
+from .history import DayHistory
+from .kwf import Kwf
+from .past import Past
+from .profiles import PROFILES, day_weights, profile_forecasts
+from .regression import regression_forecast
+from .weather import Temperatures, weather_shift_w
+
+EXPERTS = (
+    *PROFILES,
+    "weather_profile",
+    "dtw_markov",
+    "dtw_markov_mean",
+    "emd_cm1",
+    "emd_cm2",
+    "emd_markov_mean",
+    "regression",
+    "kwf",
+)
+PROFILE = EXPERTS.index("profile")
+REFIT_DAYS = 28
+
+# A young meter clusters its days afresh at these ages, when that is still cheap.
+_EARLY_REFITS = (2, 4, 8, 12, 20)
+
+
+@dataclass(slots=True)
+class Advice:
+    past: Past
+    day_weights: Floats
+    """For each of the profiles, the weight of each past day."""
+    experts_w: Floats
+    """A row of 24 wall-clock hours for each of EXPERTS."""
+    daily_c: Floats
+    """Each past day's mean temperature, and then the coming day's."""
+    weather_notice: str | None
+
+
+@stored
+class Experts:
+    __slots__ = ("_end_day", "_refit_phase", "_temperatures", "country", "dtw", "emd", "kwf")
+
+    def __init__(self, country: str | None) -> None:
+        self.country = country
+        self.dtw = DtwMarkov()
+        self.emd = EmdMarkov()
+        self.kwf = Kwf()
+        self._temperatures = Temperatures()
+        self._end_day: int | None = None
+        self._refit_phase = 0
+
+    def turn_day(self, history: DayHistory, context: DayContext) -> Advice | None:
+        """Learn from the days added since the last call. None if the history holds no reading."""
+        raw_w, today, days = history.power_w(), history.end_day, len(history)
+        if np.isnan(raw_w).all():
+            return None
+        if self._end_day is None:
+            # Taken from the readings, so that the meters of a fleet do not all refit on one night.
+            self._refit_phase = zlib.crc32(np.nan_to_num(raw_w).astype("<f4").tobytes()) % REFIT_DAYS
+        new_days = days if self._end_day is None else min(today - self._end_day, days)
+        self._end_day = today
+        past = Past.of(raw_w, today, day_kinds(history.first_day, days + 1, self.country))
+        hourly_c, notice = self._temperatures.turn_day(history.timezone, today, days, new_days, context)
+        daily_c = hourly_c.mean(axis=1)
+
+        weights = day_weights(past)
+        profiles_w = profile_forecasts(past, weights)
+        profile_w = profiles_w[PROFILE]
+        complete = ~np.isnan(past.complete_w[:, 0])
+        refit = (today + self._refit_phase) % REFIT_DAYS < new_days or (
+            complete[-1] and int(complete.sum()) in _EARLY_REFITS
+        )
+        working = past.kinds == WORKING
+        alike = working[:-1] == working[-1]
+        midweek = working.copy()
+        midweek[1:] &= working[:-1]
+        self.kwf.learn(past.complete_w[-new_days])
+
+        dtw_w = self.dtw.turn_day(past.complete_w, new_days, alike, context.prototypes, refit)
+        emd_w = self.emd.turn_day(past.complete_w - past.floor_w, new_days, alike, daily_c, refit)
+        regression_w = regression_forecast(past.days_w, complete, midweek, hourly_c)
+        kwf_w = self.kwf.forecast(past.complete_w, day_groups(history.first_day, days, self.country))
+
+        # A model that has too little to go on yet gives the profile.
+        unready = np.full((3, HOURS), np.nan)
+        experts_w = np.vstack(
+            (
+                profiles_w,
+                profile_w + weather_shift_w(past, daily_c, weights[PROFILE]),
+                unready[:2] if dtw_w is None else dtw_w,
+                unready if emd_w is None else emd_w + past.floor_w,
+                unready[0] if regression_w is None else regression_w,
+                kwf_w,
+            )
+        )
+        experts_w = np.maximum(np.where(np.isnan(experts_w), profile_w, experts_w), past.floor_w)
+        return Advice(past, weights, experts_w, daily_c, notice)

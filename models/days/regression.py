@@ -1,0 +1,66 @@
+"""Load on its values a day and a week before, and on temperature.
+
+l(t) = b0[g] + b1[g] l(t - 24) + b2[g] l(t - 168) + b3[p] + b4[p] T + b5[p] T^2, where g says whether the
+day is Tuesday to Friday and p is the part of the day. This is equation 2 of Barbour and González,
+"Enhancing household-level load forecasts using daily load profile clustering".
+"""
+
+import numpy as np
+
+from ..kernel import Bools, Floats, kernel
+
+FIT_DAYS = 56
+PART_OF_DAY = (0, 0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 3, 3, 3, 3, 0)
+
+_TERMS = 18
+_WEEK = 7
+_MIN_ROWS = 5 * 24
+# The two sets of intercepts overlap, so the fit needs a little ridge.
+_RIDGE = 1e-3 * np.eye(_TERMS)
+
+
+def regression_forecast(days_w: Floats, complete: Bools, midweek: Bools, hourly_c: Floats) -> Floats | None:
+    """`midweek` and `hourly_c` have one more row, for tomorrow. Only `complete` days are fitted.
+
+    Without temperatures their terms are left out. None until there are five days with a week before them.
+    """
+    scale_w = float(np.abs(days_w).mean()) or 1.0
+    load = days_w / scale_w
+    for warmth in ((hourly_c - hourly_c[-1].mean()) / 10, np.zeros(hourly_c.shape)):
+        gram, moment = np.zeros((_TERMS, _TERMS)), np.zeros(_TERMS)
+        tomorrow = np.zeros((days_w.shape[1], _TERMS))
+        if _accumulate(load, complete, midweek, warmth, gram, moment, tomorrow) >= _MIN_ROWS:
+            return scale_w * (tomorrow @ np.linalg.solve(gram + _RIDGE, moment))
+    return None
+
+
+@kernel
+def _accumulate(
+    load: Floats,
+    complete: Bools,
+    midweek: Bools,
+    warmth: Floats,
+    gram: Floats,
+    moment: Floats,
+    tomorrow: Floats,
+) -> int:
+    days, rows = len(load), 0
+    terms, values = np.empty(6, np.int64), np.ones(6)
+    for day in range(max(_WEEK, days - FIT_DAYS), days + 1):
+        for hour in range(load.shape[1]):
+            if np.isnan(warmth[day, hour]) or (day < days and not complete[day]):
+                continue
+            for i in range(3):
+                terms[i] = i if midweek[day] else 3 + i
+                terms[3 + i] = 6 + 3 * PART_OF_DAY[hour] + i
+            values[1], values[2] = load[day - 1, hour], load[day - _WEEK, hour]
+            values[4], values[5] = warmth[day, hour], warmth[day, hour] ** 2
+            rows += day < days
+            for i in range(6):
+                if day == days:
+                    tomorrow[hour, terms[i]] = values[i]
+                else:
+                    moment[terms[i]] += values[i] * load[day, hour]
+                    for j in range(6):
+                        gram[terms[i], terms[j]] += values[i] * values[j]
+    return rows
