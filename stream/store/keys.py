@@ -3,7 +3,7 @@
 A user's text comes last, after a fixed word, so no meter's name can reach another's keys.
 """
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 
 class MeterKeys(NamedTuple):
@@ -22,6 +22,8 @@ class Keys:
         self.format = f"{prefix}:format"
         self.meters = f"{prefix}:meters"
         self.groups = f"{prefix}:groups"
+        self.readings = f"{prefix}:readings"
+        self.weather = f"{prefix}:weather"
 
     def of(self, meter: str) -> MeterKeys:
         return MeterKeys._make([f"{self.prefix}:{kind}:{meter}" for kind in MeterKeys._fields])
@@ -40,6 +42,3 @@ class Keys:
 
     def document(self, name: str) -> str:
         return f"{self.prefix}:document:{name}"
-
-    def fleet(self, kind: Literal["minutes", "day-ahead", "recent"], name: str) -> str:
-        return f"{self.prefix}:fleet-{kind}:{name}"

@@ -23,7 +23,7 @@ from ...models.errors import WattcastError
 from . import logs
 
 DEFAULT_PORT = 9464
-OUTCOMES = ("accepted", "repeated", "late", "rejected")
+OUTCOMES = ("accepted", "repeated", "late", "held", "rejected")
 
 _LATENCY_BUCKETS_S = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 

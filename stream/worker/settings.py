@@ -17,6 +17,7 @@ class WorkerSettings:
     idle_after_s: Annotated[float, "A meter silent for this long leaves memory; the store keeps it."] = 7200
     snapshot_every: Annotated[int, "Readings between a meter's snapshots. Fewer restore faster."] = 120
     recent_hours: Annotated[int, "Hours of power that the store keeps for the dashboard. 0 for none."] = 24
+    learn_prototypes: Annotated[bool, "Learn day shapes from the whole fleet, every 28 days."] = True
     session_timeout_s: Annotated[float, "A worker silent for this long loses its partitions."] = 10
     accept_loss: Annotated[
         bool, "Go on from the oldest record where readings or state are gone for good. Use it once."

@@ -1,0 +1,68 @@
+"""A meter's journal: what it was told since its snapshot, as MessagePack.
+
+An array is a `Reading`. A map is a `JournalledContext`, and precedes the reading that closed its day.
+"""
+
+from collections.abc import Iterable
+
+import msgspec
+import numpy as np
+
+from ...models import state
+from ...models.days import DayContext, Prototypes
+from ..messages import Reading
+from ..meter_state import MeterState
+from .connection import Store
+from .documents import PROTOTYPES, Documents
+
+_FIRST_ARRAY_BYTE = 0x90
+
+
+class JournalledContext(msgspec.Struct):
+    midnight_s: int
+    temperature_start_s: int
+    temperature_c: bytes | None
+    prototypes: int
+    """A version of the shared document, or 0."""
+
+
+encode_entry = msgspec.msgpack.Encoder().encode
+_decode_reading = msgspec.msgpack.Decoder(Reading).decode
+_decode_context = msgspec.msgpack.Decoder(JournalledContext).decode
+
+
+class Journal:
+    """Replays entries. It keeps each version of the prototypes that it meets, for all meters to share."""
+
+    def __init__(self, store: Store) -> None:
+        self._documents = Documents(store)
+        self._versions: dict[int, Prototypes | None] = {0: None}
+
+    def prototypes(self, version: int) -> Prototypes | None:
+        if version not in self._versions:
+            document = self._documents.get(PROTOTYPES, version)
+            self._versions[version] = document and state.load(document.body, Prototypes)
+        return self._versions[version]
+
+    def forget_prototypes(self) -> None:
+        """After a store is rolled back, a version's number may come to stand for other prototypes."""
+        self._versions = {0: None}
+
+    def day_context(self, entry: JournalledContext) -> DayContext:
+        temperature_c = None if entry.temperature_c is None else np.frombuffer(entry.temperature_c, "<f4")
+        return DayContext(entry.temperature_start_s, temperature_c, self.prototypes(entry.prototypes))
+
+    def replay(self, meter: MeterState, entries: Iterable[bytes]) -> None:
+        contexts: dict[int, DayContext] = {}
+        for entry in entries:
+            if entry[0] < _FIRST_ARRAY_BYTE:
+                context = _decode_context(entry)
+                contexts[context.midnight_s] = self.day_context(context)
+            else:
+                meter.take(_decode_reading(entry), contexts.get)
+
+
+def journalled(midnight_s: int, context: DayContext, prototypes_version: int) -> JournalledContext:
+    temperature_c = None if context.temperature_c is None else context.temperature_c.astype("<f4").tobytes()
+    version = 0 if context.prototypes is None else prototypes_version
+    return JournalledContext(midnight_s, context.temperature_start_s, temperature_c, version)

@@ -1,0 +1,195 @@
+"""The worker's loop: take partitions, fetch, hand turns to the agent, and go back to the store on a fault.
+
+There is one way to recover, whatever went wrong: give up the claims and take them again, which resumes from
+the last commit.
+"""
+
+import asyncio
+import contextlib
+import math
+import time
+
+import redis
+from aiokafka import errors as kafka_errors
+from faust.exceptions import ProducerSendError
+
+from ...models.errors import WattcastError
+from ..store.connection import ConflictError
+from ..store.documents import PROTOTYPES, Documents
+from . import logs
+from .agent import Turn
+from .claim import Claim, OtherLogError, stored_places
+from .offsets import Offsets, Reconciler
+from .processor import Processor
+from .transport import Consumer
+from .weather_feed import WeatherFeed
+
+# A trickle of readings is gathered for this long, as each batch costs a few round trips.
+_GATHER_S = 0.1
+_CHORES_EVERY_S = 2
+_LONGEST_PAUSE_S = 5
+
+_KAFKA_REFUSALS = (
+    kafka_errors.TopicAuthorizationFailedError,
+    kafka_errors.GroupAuthorizationFailedError,
+    kafka_errors.MessageSizeTooLargeError,
+    kafka_errors.UnsupportedCodecError,
+)
+
+
+class Feed:
+    def __init__(self, processor: Processor, offsets: Offsets, weather: WeatherFeed) -> None:
+        self.claims: dict[int, Claim] = {}
+        self.stopping = asyncio.Event()
+        self._processor, self._offsets, self._weather = processor, offsets, weather
+        self._store, self._monitor = processor.store, processor.monitor
+        self._topic = processor.topics.readings_topic
+        self._reconciler = Reconciler(self._topic, processor.settings.accept_loss, self._monitor)
+        self._claimed_after: int | None = None
+        self._fetched_s = self._chores_s = -math.inf
+        self._offsets_at_chores: dict[int, int] = {}
+
+    async def run(self, consumer: Consumer) -> None:
+        """Until `stopping`, which never interrupts a batch."""
+        faults = 0
+        while not self.stopping.is_set():
+            try:
+                async with consumer.working:
+                    pause_s = await self._turn(consumer)
+                faults = 0
+            except (
+                ConflictError,
+                redis.RedisError,
+                kafka_errors.KafkaError,
+                ProducerSendError,
+                OSError,
+            ) as fault:
+                self._report(fault)
+                self.claims, self._claimed_after = {}, None
+                pause_s = min(0.25 * 2**faults, _LONGEST_PAUSE_S)
+                faults = min(faults + 1, 10)
+            if pause_s > 0:
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self.stopping.wait(), pause_s)
+        await self._commit_group_offsets(consumer)
+
+    async def _turn(self, consumer: Consumer) -> float:
+        """Returns how long to pause."""
+        partitions = consumer.partitions
+        if partitions is None:
+            return _GATHER_S
+        if self._claimed_after != consumer.rebalances:
+            await self._take(consumer, partitions)
+        if time.monotonic() - self._chores_s >= _CHORES_EVERY_S:
+            await self._chores(consumer)
+        if not any(claim.can_go_on for claim in self.claims.values()):
+            self._fetched_s = time.monotonic()
+            await self._fetch(consumer)
+            await self._clear_the_way()
+        claims = list(self.claims.values())
+        if claims:
+            await consumer.deliver(Turn(claims))
+        if any(claim.can_go_on for claim in claims):
+            return 0
+        return self._fetched_s + _GATHER_S - time.monotonic()
+
+    async def _take(self, consumer: Consumer, partitions: set[int]) -> None:
+        # Polling keeps the worker in its group, also while it can take nothing.
+        await consumer.fetch({})
+        self._store.check_format()
+        self._processor.meters.keep_only(partitions)
+        self._processor.meters.journal.forget_prototypes()
+        claims = {number: Claim(self._store, number) for number in sorted(partitions)}
+        beginnings = await self._offsets.beginnings(self._topic, list(claims))
+        ends = await self._offsets.ends(self._topic, list(claims))
+        for number, claim in claims.items():
+            if claim.place.offset is None:
+                self._reconciler.begin_without_a_place(
+                    claim, beginnings[number], await consumer.group_offset(number)
+                )
+            self._reconciler.check(claim, beginnings[number], ends[number])
+        self.claims, self._claimed_after, self._chores_s = claims, consumer.rebalances, -math.inf
+        self._monitor.lag.clear()
+        logs.info("took partitions", offsets={number: claim.offset for number, claim in claims.items()})
+
+    async def _fetch(self, consumer: Consumer) -> None:
+        asked_ms = time.time() * 1000
+        wanted = {number: claim.read_from for number, claim in self.claims.items() if not claim.waiting}
+        for number, fetched in (await consumer.fetch(wanted)).items():
+            claim = self.claims[number]
+            try:
+                claim.receive(fetched.records, fetched.position, asked_ms if fetched.is_at_end else None)
+            except OtherLogError:
+                self._reconciler.other_log(
+                    claim, (await self._offsets.beginnings(self._topic, [number]))[number]
+                )
+        if any(claim.can_go_on for claim in self.claims.values()):
+            await self._weather.catch_up()
+
+    async def _clear_the_way(self) -> None:
+        """A record that waits for its meter's earlier readings goes once no partition can still hold them.
+
+        Waiting partitions show the mark of the record that waits, so the earliest of them always goes on.
+        """
+        for claim in self.claims.values():
+            if claim.waiting and not claim.can_go_on:
+                if claim.ends_when_blocked is None:
+                    partitions = await self._offsets.partitions(self._topic)
+                    claim.ends_when_blocked = await self._offsets.ends(self._topic, partitions)
+                ends = claim.ends_when_blocked
+                marks = [
+                    (place.mark_ms, place.mark_s)
+                    for number, place in stored_places(self._store, ends).items()
+                    if number != claim.number and (place.offset or 0) < ends[number]
+                ]
+                claim.clear_to = min(marks, default=(math.inf, math.inf))
+
+    async def _chores(self, consumer: Consumer) -> None:
+        self._chores_s = time.monotonic()
+        self._processor.meters.forget_idle(self._processor.settings.idle_after_s)
+        self._processor.prototypes_version = Documents(self._store).version(PROTOTYPES)
+        self._monitor.passed("redis")
+        await self._weather.find_partitions()
+        ends = await self._offsets.ends(self._topic, list(self.claims))
+        self._monitor.passed("kafka")
+        offsets = {number: claim.offset for number, claim in self.claims.items()}
+        for number, offset in offsets.items():
+            self._monitor.lag.labels(number).set(max(ends[number] - offset, 0))
+        is_behind = any(offset < ends[number] for number, offset in offsets.items())
+        has_moved = offsets != self._offsets_at_chores
+        if has_moved or not is_behind:
+            self._monitor.passed("progress")
+        if has_moved:
+            self._offsets_at_chores = offsets
+            await self._commit_group_offsets(consumer)
+
+    async def _commit_group_offsets(self, consumer: Consumer) -> None:
+        """For Kafka's own lag tools, and as a sign that there has been a store. Reading never resumes there."""
+        if self.claims:
+            with contextlib.suppress(kafka_errors.KafkaError, TimeoutError):
+                await consumer.commit_group_offsets({n: claim.offset for n, claim in self.claims.items()})
+
+    def _report(self, fault: Exception) -> None:
+        """Raises where trying again cannot help."""
+        cause = fault.__cause__ if isinstance(fault, ProducerSendError) else fault
+        if isinstance(cause, _KAFKA_REFUSALS):
+            raise WattcastError(
+                f"Kafka refuses the worker ({cause}): check its ACLs, and the topics' max.message.bytes"
+            ) from None
+        if isinstance(fault, (redis.AuthenticationError, redis.exceptions.NoPermissionError)):
+            raise fault
+        if isinstance(fault, redis.ResponseError) and "WRONGTYPE" in str(fault):
+            raise WattcastError(
+                f"another program writes under {self._store.keys.prefix}: in Redis ({fault}): "
+                "remove its keys, or choose another --redis-prefix"
+            ) from None
+        if isinstance(fault, ConflictError):
+            kind, remedy = "fenced", "none: another worker or an edit came first, or Redis was rolled back"
+        elif isinstance(fault, redis.OutOfMemoryError):
+            kind, remedy = "redis", "Redis is out of memory: raise its maxmemory, or lower --recent-hours"
+        elif isinstance(fault, redis.RedisError):
+            kind, remedy = "redis", "bring Redis back; nothing is lost meanwhile"
+        else:
+            kind, remedy = "kafka", "if it lasts, check the brokers and that the topics exist"
+        self._monitor.faults.labels(kind).inc()
+        logs.warning("going back to the last commit", kind=kind, cause=repr(fault), remedy=remedy)

@@ -1,0 +1,144 @@
+"""A meter in a worker's memory, with what has yet to be committed."""
+
+import time
+import zlib
+
+from ...models import state
+from ...models.clock import HOUR_S
+from ...models.results import ApplianceEvent
+from ..engine import Result
+from ..messages import Reading
+from ..meter_state import MeterState
+from ..store import meters
+from ..store.connection import Transaction
+from ..store.journal import JournalledContext, encode_entry
+from ..store.keys import Keys
+from ..store.meters import MeterRow
+from ..store.recent import encode_step, recent_steps, step_index
+from .settings import WorkerSettings
+
+CHECKED_MINUTES = 60
+
+
+class Changes:
+    """What a batch did to a meter."""
+
+    __slots__ = ("appliances", "base", "events", "journal", "readings_before", "recent", "row_before")
+
+    def __init__(self, row: MeterRow, base: bytes | None) -> None:
+        self.base = base
+        """The snapshot that `journal` follows, where the store has no sound one."""
+        self.journal: list[bytes] = []
+        self.recent: list[bytes] = []
+        self.events: list[ApplianceEvent] = []
+        self.appliances = base is not None
+        """Whether they must be written anew, as `events` do not tell all that changed."""
+        self.readings_before = row.accepted + row.held
+        self.row_before = _seldom_changed(row)
+
+
+class LiveMeter:
+    __slots__ = ("changes", "check", "next_start_s", "nilm_revision", "row", "state")
+
+    def __init__(self, row: MeterRow, meter: MeterState, is_stored: bool) -> None:
+        self.row, self.state = row, meter
+        self.changes = None if is_stored else Changes(row, state.dump(meter))
+        self.next_start_s, self.nilm_revision = meter.forecaster.next_start_s, meter.forecaster.nilm.revision
+        self.check: tuple[int, float, float] | None = None
+
+    def begin(self) -> Changes:
+        if self.changes is None:
+            self.changes = Changes(self.row, None)
+        return self.changes
+
+    def leaves_a_gap(self, reading: Reading) -> bool:
+        return reading.timestamp_s - self.row.last_s > 1.5 * self.row.spacing_s
+
+    def note(
+        self,
+        reading: Reading,
+        contexts: list[JournalledContext],
+        result: Result,
+        partition: int,
+        recent: bool,
+    ) -> None:
+        changes, row = self.begin(), self.row
+        if result.outcome != "rejected":
+            setattr(row, result.outcome, getattr(row, result.outcome) + 1)
+        if not result.changed:
+            return
+        changes.journal += map(encode_entry, (*contexts, reading))
+        row.partition = partition
+        last_s = self.state.timeline.last_s
+        if last_s > row.last_s:
+            # The least of late, so that one gap does not pass for the meter's habit.
+            spacing_s = min(last_s - row.last_s, 2 * row.spacing_s or HOUR_S)
+            row.spacing_s = round(spacing_s, 3) if row.last_s else 0.0
+        row.last_s = last_s
+        if not result.closed:
+            return
+        forecaster = self.state.forecaster
+        if result.closed[0][0] != self.next_start_s or forecaster.nilm.revision != self.nilm_revision:
+            changes.appliances = True
+        self.next_start_s, self.nilm_revision = forecaster.next_start_s, forecaster.nilm.revision
+        changes.events += result.events
+        if recent:
+            changes.recent += map(encode_step, recent_steps(result))
+        if result.forecasts:
+            row.status = result.forecasts[-1].status
+
+    def errors_w(self, result: Result) -> tuple[float, float] | None:
+        """Once an hour: the error of the forecast made an hour before, and of repeating the power then."""
+        if not result.closed:
+            return None
+        errors = None
+        start_s, _, power_w = result.closed[-1]
+        if self.check is not None and start_s >= self.check[0]:
+            (due_s, forecast_w, naive_w), self.check = self.check, None
+            errors = (forecast_w - power_w, naive_w - power_w) if start_s == due_s else None
+        if self.check is None and result.forecasts:
+            forecast = result.forecasts[-1]
+            index = step_index(forecast, CHECKED_MINUTES)
+            self.check = (forecast.start_s + index * forecast.step_s, forecast.mean_w.item(index), power_w)
+        return errors
+
+    def write(
+        self, transaction: Transaction, all_keys: Keys, revision: str, settings: WorkerSettings
+    ) -> None:
+        changes, row, keys = self.begin(), self.row, all_keys.of(self.row.meter)
+        self.changes = None
+        transaction.expect(keys.meter, "revision", row.revision)
+        meters.describe(row, self.state)
+        row.revision, row.seen_s = revision, round(time.time())
+        transaction.add_many("RPUSH", keys.recent, changes.recent)
+
+        # Each meter has its own phase, so that a fleet's snapshots are spread evenly.
+        phase, every = zlib.crc32(row.meter.encode()), settings.snapshot_every
+        if (changes.readings_before + phase) // every != (row.accepted + row.held + phase) // every:
+            meters.write_snapshot(transaction, keys, state.dump(self.state))
+            changes.appliances = True
+            steps = settings.recent_hours * HOUR_S // row.step_s
+            transaction.add("LTRIM", keys.recent, *((-steps, -1) if steps else (1, 0)))
+            if self.next_start_s:
+                row.status = self.state.forecaster.forecast().status
+        else:
+            if changes.base is not None:
+                meters.write_snapshot(transaction, keys, changes.base)
+            transaction.add_many("RPUSH", keys.journal, changes.journal)
+
+        if changes.appliances:
+            meters.write_appliances(transaction, keys, self.state)
+        elif changes.events:
+            meters.write_switches(transaction, keys, changes.events)
+
+        if changes.base is not None or changes.row_before != _seldom_changed(row):
+            meters.write_row(transaction, all_keys, row, listed_group=changes.row_before[0])
+        else:
+            transaction.add(
+                *("HSET", keys.meter, "revision", revision, "accepted", row.accepted, "seen_s", row.seen_s),
+                *("last_s", row.last_s, "spacing_s", row.spacing_s, "power_w", row.power_w),
+            )
+
+
+def _seldom_changed(row: MeterRow) -> tuple:
+    return row.group, row.partition, row.step_s, row.status, row.repeated, row.late, row.held

@@ -1,0 +1,76 @@
+"""The worker's agent with no broker: messages come from the caller, and go to a callback."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Self
+
+import faust
+
+from ..engine import Engine
+from ..settings import Topics
+from ..store.connection import ConflictError, Store
+from .agent import App, Turn, add_agent
+from .claim import Claim, Record
+from .monitor import Monitor
+from .processor import Message, Processor
+from .settings import WorkerSettings
+
+
+class _WithoutKafka(App):
+    class BootStrategy(faust.App.BootStrategy):
+        enable_kafka = False
+
+
+class LocalPipeline:
+    """It takes partition 0 of the store, so give it a store that no worker on Kafka uses."""
+
+    def __init__(
+        self,
+        store: Store,
+        engine: Engine | None = None,
+        on_message: Callable[[str, bytes | None, bytes], None] | None = None,
+        settings: WorkerSettings | None = None,
+        topics: Topics | None = None,
+    ) -> None:
+        settings = settings or WorkerSettings()
+        self.monitor = Monitor(settings.unhealthy_after_s)
+        self.processor = Processor(
+            store, engine or Engine(), topics or Topics(), settings, self.monitor, self._publish
+        )
+        self._store, self._on_message = store, on_message
+
+    async def __aenter__(self) -> Self:
+        self._app = _WithoutKafka("wattcast-local")
+        self._channel = self._app.channel()
+        add_agent(self._app, self._channel, self.processor)
+        self._claim = Claim(self._store, 0)
+        self._app.flow_control.resume()
+        await self._app.start()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._app.stop()
+
+    async def send(self, messages: Iterable[tuple[bytes | None, bytes]], publish: bool = True) -> None:
+        """Return once the keys and values are committed. Without `publish`, no minute forecast is made."""
+        timestamp_ms = int(time.time() * 1000) if publish else 0
+        records = [
+            Record(offset, timestamp_ms, key, value, is_replay=publish)
+            for offset, (key, value) in enumerate(messages, self._claim.offset)
+        ]
+        end = self._claim.offset + len(records)
+        self._claim.receive(records, end)
+        while self._claim.waiting:
+            turn = Turn([self._claim])
+            await self._channel.put(turn)
+            try:
+                await turn.done
+            except ConflictError:
+                # A meter was edited in mid-batch.
+                self._claim = Claim(self._store, 0)
+                self._claim.receive(records, end)
+
+    async def _publish(self, messages: list[Message]) -> None:
+        if self._on_message is not None:
+            for message in messages:
+                self._on_message(*message)

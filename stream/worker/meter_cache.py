@@ -1,0 +1,87 @@
+"""The meters that a worker holds in memory. The store has them all, so any may be dropped between batches."""
+
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Container, Iterable
+
+from ...models import state
+from ...models.clock import DAY_S
+from ...models.errors import WattcastError
+from ..engine import Engine
+from ..messages import Reading
+from ..meter_state import MeterState
+from ..store.connection import Store
+from ..store.journal import Journal
+from ..store.meters import Restored, restore
+from . import logs
+from .live_meter import LiveMeter
+from .monitor import Monitor
+
+_DAMAGE_KEPT_S = 30 * DAY_S
+_DAMAGED_IN_A_ROW = 20
+
+
+class MeterCache:
+    def __init__(self, store: Store, engine: Engine, monitor: Monitor, accept_loss: bool) -> None:
+        self.journal = Journal(store)
+        self._store, self._engine, self._monitor, self._accept_loss = store, engine, monitor, accept_loss
+        self._meters: OrderedDict[str, LiveMeter] = OrderedDict()
+        self._damaged_in_a_row: set[str] = set()
+        self.held: Callable[[str], LiveMeter | None] = self._meters.get
+        monitor.meters.set_function(self._meters.__len__)
+
+    def get(self, reading: Reading) -> LiveMeter:
+        """The reading's meter: from memory, else from the store, else new."""
+        meter = self._meters.get(reading.meter)
+        if meter is None:
+            found = restore(self._store, self.journal, reading.meter)
+            if found.damage:
+                self._set_aside(found)
+            elif found.state is not None:
+                self._damaged_in_a_row.clear()
+            is_stored = found.state is not None and not found.damage
+            meter = LiveMeter(found.row, found.state or self._engine.new_meter(reading), is_stored)
+            self._meters[reading.meter] = meter
+        self._meters.move_to_end(reading.meter)
+        return meter
+
+    def undo_last_reading(self, meter: LiveMeter) -> None:
+        """Rebuild a meter that a reading left half changed."""
+        changes = meter.begin()
+        if changes.base is not None:
+            meter.state = state.load(changes.base, MeterState)
+        else:
+            # If it was deleted meanwhile, this batch's commit fails anyway.
+            meter.state = restore(self._store, self.journal, meter.row.meter).state or meter.state
+        self.journal.replay(meter.state, changes.journal)
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._meters.pop(name, None)
+
+    def keep_only(self, partitions: Container[int]) -> None:
+        self.forget([name for name, meter in self._meters.items() if meter.row.partition not in partitions])
+
+    def forget_idle(self, idle_after_s: float) -> None:
+        before_s = time.time() - idle_after_s
+        while self._meters and next(iter(self._meters.values())).row.seen_s < before_s:
+            self._meters.popitem(last=False)
+
+    def _set_aside(self, found: Restored) -> None:
+        name, keys = found.row.meter, self._store.keys.of(found.row.meter)
+        self._damaged_in_a_row.add(name)
+        if len(self._damaged_in_a_row) >= _DAMAGED_IN_A_ROW and not self._accept_loss:
+            raise WattcastError(
+                f"{_DAMAGED_IN_A_ROW} meters in a row are damaged (the last because {found.damage}): restore "
+                "Redis from a backup, or start once with --accept-loss to let them learn anew"
+            )
+        snapshot = self._store.redis.get(keys.snapshot) or b""
+        self._store.redis.set(keys.damaged, snapshot, ex=_DAMAGE_KEPT_S)
+        self._monitor.faults.labels("damaged_meter").inc()
+        logs.error(
+            "a meter's stored state is damaged",
+            meter=name,
+            cause=found.damage,
+            effect="it learns anew" if found.state is None else "it goes on from its snapshot",
+            remedy="`wattcast meter import --replace` puts back an export",
+        )

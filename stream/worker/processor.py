@@ -1,0 +1,242 @@
+"""One batch, from records to commit. The order of its steps is the delivery promise (docs/delivery.md):
+
+1. check that the partitions are still ours, and that the meters in memory are the stored ones;
+2. apply the readings in memory;
+3. pin the weather and prototypes that closed a day, so that a repeat comes out the same;
+4. publish, and wait until Kafka has every message;
+5. commit the meters and the offsets in one fenced transaction.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Awaitable, Callable, Sequence
+from itertools import chain, islice
+
+import redis
+
+from ...models.clock import DAY_S, HOUR_S
+from ...models.days import DayContext, Prototypes
+from ..engine import Engine, Result
+from ..messages import Reading, Rejected, encode
+from ..settings import Topics
+from ..store.connection import ConflictError, Store, Transaction
+from ..store.journal import JournalledContext, journalled
+from ..store.meters import new_revision
+from . import logs
+from .claim import Claim, Record
+from .live_meter import LiveMeter
+from .meter_cache import MeterCache
+from .monitor import Monitor
+from .settings import WorkerSettings
+
+# A batch ends at either limit. Neither has any effect on a result.
+_BATCH_RECORDS = 256
+_BATCH_S = 0.25
+
+Message = tuple[str, bytes | None, bytes]
+"""Its topic, key and value."""
+Publish = Callable[[list[Message]], Awaitable[None]]
+Work = tuple[Claim, Record, list[Reading] | Rejected]
+
+
+class Batch:
+    def __init__(self) -> None:
+        self.meters: dict[str, LiveMeter] = {}
+        self.messages: list[Message] = []
+        self.pins = Transaction()
+        self.last: dict[int, Record] = {}
+        self.timestamps_ms: list[int] = []
+        self.outcomes: Counter[str] = Counter()
+        self.errors_w: list[tuple[float, float]] = []
+        self.withheld = 0
+
+
+class Processor:
+    def __init__(
+        self,
+        store: Store,
+        engine: Engine,
+        topics: Topics,
+        settings: WorkerSettings,
+        monitor: Monitor,
+        publish: Publish,
+    ) -> None:
+        self.store, self.engine, self.topics, self.settings = store, engine, topics, settings
+        self.monitor, self.publish = monitor, publish
+        self.meters = MeterCache(store, engine, monitor, settings.accept_loss)
+        self.prototypes_version = 0
+        engine.prototypes_at = self._prototypes_at
+
+    async def process(self, claims: Sequence[Claim]) -> None:
+        """Take some of the claims' waiting records. If it raises, the claims must be taken anew."""
+        ready = (((claim, record) for record in claim.waiting) for claim in claims if claim.can_go_on)
+        work = [
+            (claim, record, self.engine.decode(record.key, record.value))
+            for claim, record in islice(chain.from_iterable(ready), _BATCH_RECORDS)
+        ]
+        self._check(claims, work)
+        batch = Batch()
+        try:
+            self._apply(batch, work)
+            self._pin(batch, claims)
+            await self.publish(batch.messages)
+            self._commit(batch, claims)
+        except BaseException:
+            self.meters.forget(batch.meters)
+            raise
+        self._count(batch)
+
+    def _check(self, claims: Sequence[Claim], work: list[Work]) -> None:
+        keys, check = self.store.keys, Transaction()
+        for claim in claims:
+            claim.expect(check)
+        names = {keys.meter(each[0].meter): each[0].meter for _, _, each in work if isinstance(each, list)}
+        for key, name in names.items():
+            if meter := self.meters.held(name):
+                check.expect(key, "revision", meter.row.revision)
+        try:
+            self.store.commit(check)
+        except ConflictError as conflict:
+            self.meters.forget(names[key] for key in conflict.keys & names.keys())
+            if conflict.keys - names.keys():
+                raise
+
+    def _apply(self, batch: Batch, work: list[Work]) -> None:
+        deadline_s = time.monotonic() + _BATCH_S
+        for claim, record, decoded in work:
+            if not claim.can_go_on:
+                continue
+            if isinstance(decoded, Rejected):
+                self._reject(batch, decoded)
+                batch.outcomes["rejected"] += 1
+            elif not self._apply_readings(batch, claim, record, decoded):
+                continue
+            claim.blocked_at = None
+            batch.last[claim.number] = claim.waiting.popleft()
+            batch.timestamps_ms.append(record.timestamp_ms)
+            if time.monotonic() > deadline_s:
+                break
+
+    def _apply_readings(self, batch: Batch, claim: Claim, record: Record, readings: list[Reading]) -> bool:
+        """False if the record must wait for other partitions, which may hold the meter's earlier readings."""
+        first = readings[0]
+        meter = self.meters.get(first)
+        home = meter.row.partition
+        has_moved = home not in (-1, claim.number)
+        mark = (record.timestamp_ms, first.timestamp_s)
+        if has_moved and meter.leaves_a_gap(first) and mark > claim.clear_to:
+            claim.blocked_at = mark
+            return False
+
+        batch.meters[first.meter] = meter
+        key, is_fresh = first.meter.encode(), self._is_fresh(claim, record)
+        recent_from_s = readings[-1].timestamp_s - self.settings.recent_hours * HOUR_S
+        contexts = _Contexts(self, meter, claim.pinned.get(record.offset, ()))
+        for reading in readings:
+            contexts.given = []
+            result, messages = self._forecast(meter, reading, contexts, is_fresh)
+            meter.note(reading, contexts.given, result, claim.number, reading.timestamp_s > recent_from_s)
+            batch.messages += [(topic, key, value) for topic, value in messages]
+            batch.outcomes[result.outcome] += 1
+            batch.withheld += bool(result.closed) and not is_fresh
+            if errors_w := meter.errors_w(result):
+                batch.errors_w.append(errors_w)
+            if has_moved and result.outcome == "late":
+                self._report_misplaced(batch, first.meter, record, claim.number, home)
+                has_moved = False
+        if contexts.known and record.offset not in claim.pinned:
+            claim.pin(batch.pins, record.offset, list(contexts.known.values()))
+        if not meter.row.accepted and not meter.row.revision:
+            # All its readings were refused, which makes no meter.
+            self.meters.forget([batch.meters.pop(first.meter).row.meter])
+        return True
+
+    def _forecast(
+        self, meter: LiveMeter, reading: Reading, contexts: "_Contexts", publish: bool
+    ) -> tuple[Result, list[tuple[str, bytes]]]:
+        try:
+            result = self.engine.apply(meter.state, reading, contexts, publish)
+            return result, result.messages(self.topics)
+        except (redis.RedisError, MemoryError):
+            raise
+        except Exception as error:
+            logs.error("the models failed on a reading", traceback=True, meter=reading.meter)
+            self.monitor.faults.labels("model_error").inc()
+            self.meters.undo_last_reading(meter)
+            result = Result(meter.state, 0)
+            result.outcome = "rejected"
+            result.reject(reading, f"the models failed on this reading, which is a bug: {error!r}")
+            return result, result.messages(self.topics)
+
+    def _is_fresh(self, claim: Claim, record: Record) -> bool:
+        if record.is_replay or not self.settings.stale_after_s:
+            return True
+        waited_s = time.time() - max(record.timestamp_ms, claim.arrived_after_ms) / 1000
+        return waited_s <= self.settings.stale_after_s
+
+    def _reject(self, batch: Batch, rejected: Rejected) -> None:
+        key = None if rejected.meter is None else rejected.meter.encode()
+        batch.messages.append((self.topics.rejected_topic, key, encode(rejected)))
+
+    def _report_misplaced(self, batch: Batch, meter: str, record: Record, partition: int, home: int) -> None:
+        reason = (
+            f"it came on partition {partition}, after later readings of its meter on partition {home}: "
+            "key each message by its meter, with the same partitioner in every producer"
+        )
+        self._reject(batch, Rejected.of(meter, reason, record.value))
+        self.monitor.faults.labels("misplaced_reading").inc()
+
+    def _pin(self, batch: Batch, claims: Sequence[Claim]) -> None:
+        if batch.pins.commands:
+            for claim in claims:
+                claim.expect(batch.pins)
+            self.store.commit(batch.pins)
+
+    def _commit(self, batch: Batch, claims: Sequence[Claim]) -> None:
+        transaction, revision = Transaction(), new_revision()
+        for meter in batch.meters.values():
+            meter.write(transaction, self.store.keys, revision, self.settings)
+        for claim in claims:
+            claim.advance(transaction, batch.last.get(claim.number))
+        for outcome, count in batch.outcomes.items():
+            transaction.add("HINCRBY", self.store.keys.readings, outcome, count)
+        if transaction.commands:
+            self.store.commit(transaction)
+
+    def _count(self, batch: Batch) -> None:
+        monitor, now_s = self.monitor, time.time()
+        for outcome, count in batch.outcomes.items():
+            monitor.readings.labels(outcome).inc(count)
+        for topic, count in Counter(message[0] for message in batch.messages).items():
+            monitor.published.labels(topic).inc(count)
+        for timestamp_ms in batch.timestamps_ms:
+            monitor.latency.observe(max(now_s - timestamp_ms / 1000, 0))
+        for error_w, naive_error_w in batch.errors_w:
+            monitor.checked.inc()
+            monitor.error.labels("wattcast").inc(error_w**2)
+            monitor.error.labels("naive").inc(naive_error_w**2)
+        monitor.withheld.inc(batch.withheld)
+
+    def _prototypes_at(self, midnight_s: int) -> Prototypes | None:
+        prototypes = self.meters.journal.prototypes(self.prototypes_version)
+        # Their version is the day they were learned on: a meter that is further back must not see them.
+        return prototypes if prototypes and prototypes.version * DAY_S <= midnight_s else None
+
+
+class _Contexts:
+    """Gives a meter its day contexts, pinned ones first, and remembers them for the journal."""
+
+    __slots__ = ("_meter", "_processor", "given", "known")
+
+    def __init__(self, processor: Processor, meter: LiveMeter, pinned: Sequence[JournalledContext]) -> None:
+        self._processor, self._meter = processor, meter
+        self.known = {context.midnight_s: context for context in pinned}
+        self.given: list[JournalledContext] = []
+
+    def __call__(self, midnight_s: int) -> DayContext:
+        processor = self._processor
+        if midnight_s not in self.known:
+            context = processor.engine.day_context(self._meter.state, midnight_s)
+            self.known[midnight_s] = journalled(midnight_s, context, processor.prototypes_version)
+        self.given.append(self.known[midnight_s])
+        return processor.meters.journal.day_context(self.known[midnight_s])

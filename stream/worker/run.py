@@ -1,0 +1,154 @@
+"""A worker from start to finish."""
+
+import asyncio
+import contextlib
+import gc
+import signal
+from collections.abc import AsyncIterator
+
+import redis
+from aiokafka import AIOKafkaConsumer
+from aiokafka.admin import AIOKafkaAdminClient
+
+from ...models.errors import WattcastError
+from ..engine import Engine
+from ..settings import Topics
+from ..store.connection import Store, open_store
+from ..store.settings import RedisSettings
+from . import logs
+from .agent import add_agent
+from .feed import Feed
+from .kafka import KafkaSettings, connected, ensure_topics
+from .monitor import Monitor
+from .offsets import Offsets
+from .processor import Processor
+from .prototypes import PrototypeLearner
+from .settings import WorkerSettings
+from .transport import Consumer, KafkaApp
+from .warm_up import warm_up
+from .weather_feed import WeatherFeed
+
+_PROTOTYPES_EVERY_S = 30
+_LEAVE_LIMIT_S = 20
+
+
+def run_worker(
+    engine: Engine,
+    topics: Topics,
+    settings: WorkerSettings,
+    kafka: KafkaSettings,
+    redis_settings: RedisSettings,
+) -> None:
+    """Until SIGTERM or SIGINT, when it finishes its batch and leaves the group."""
+    logs.configure(settings.log_format, [*redis_settings.secrets, *filter(None, [kafka.kafka_password])])
+    monitor = Monitor(settings.unhealthy_after_s)
+    # Until the loop takes the signal over, there is nothing to drain.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        monitor.serving(settings.metrics_host, settings.metrics_port),
+        open_store(redis_settings, create=True) as store,
+    ):
+        logs.info("starting", kafka=",".join(kafka.servers), redis=redis_settings.address)
+        _check_redis(store)
+        asyncio.run(ensure_topics(kafka, topics.names))
+        warm_up(engine)
+        logs.info("kernels are warm")
+        # Meters are many long-lived objects, and a batch makes few cycles: look for them seldom.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 100)
+        asyncio.run(_run(store, engine, topics, settings, kafka, monitor))
+    logs.info("stopped")
+
+
+def _check_redis(store: Store) -> None:
+    try:
+        facts = store.redis.info()
+    except redis.ResponseError:
+        logs.warning("Redis does not answer INFO, so its eviction policy and AOF were not checked")
+        return
+    if facts.get("cluster_enabled"):
+        raise WattcastError("Redis Cluster is not supported, as a commit spans many keys: use one primary")
+    if facts.get("maxmemory") and facts.get("maxmemory_policy", "").startswith("allkeys"):
+        raise WattcastError(
+            f"Redis would evict meters when full (maxmemory-policy {facts['maxmemory_policy']}): "
+            "set the policy to noeviction"
+        )
+    if not facts.get("aof_enabled"):
+        logs.warning("Redis has no append-only file, so a restart of it goes far back: set appendonly yes")
+
+
+async def _run(
+    store: Store,
+    engine: Engine,
+    topics: Topics,
+    settings: WorkerSettings,
+    kafka: KafkaSettings,
+    monitor: Monitor,
+) -> None:
+    app = KafkaApp(kafka, settings, topics.readings_topic)
+    processor = Processor(store, engine, topics, settings, monitor, app.publish)
+    add_agent(app, app.readings, processor)
+    async with _feed(kafka, processor) as feed:
+        loop = asyncio.get_running_loop()
+        fed, joined = loop.create_future(), asyncio.Event()
+
+        async def run_feed(consumer: Consumer) -> None:
+            joined.set()
+            try:
+                fed.set_result(await feed.run(consumer))
+            except Exception as error:
+                fed.set_exception(error)
+
+        def drain() -> None:
+            logs.info("draining")
+            feed.stopping.set()
+            if not joined.is_set() and not fed.done():
+                fed.set_result(None)
+
+        async def run_app() -> None:
+            await app.start()
+            await app.wait_until_stopped()
+            raise WattcastError(f"Faust stopped ({app.crash_reason!r}): see the log above, and start again")
+
+        app.run_feed = run_feed
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, drain)
+        tasks = [asyncio.create_task(run_app())]
+        if settings.learn_prototypes:
+            tasks.append(asyncio.create_task(_learn_prototypes(store, feed)))
+        try:
+            done, _ = await asyncio.wait([fed, *tasks], return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(app.stop(), _LEAVE_LIMIT_S)
+
+
+@contextlib.asynccontextmanager
+async def _feed(kafka: KafkaSettings, processor: Processor) -> AsyncIterator[Feed]:
+    options = kafka.client_options()
+    reading = options | {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
+    async with (
+        connected(AIOKafkaAdminClient(**options), kafka) as admin,
+        connected(AIOKafkaConsumer(**reading), kafka) as asker,
+        connected(AIOKafkaConsumer(**reading), kafka) as weather,
+    ):
+        offsets = Offsets(asker, admin)
+        yield Feed(processor, offsets, WeatherFeed(weather, offsets, processor))
+
+
+async def _learn_prototypes(store: Store, feed: Feed) -> None:
+    """The holder of partition 0 does it for all."""
+    learner = PrototypeLearner(store)
+    while True:
+        await asyncio.sleep(_PROTOTYPES_EVERY_S)
+        if 0 in feed.claims:
+            try:
+                await asyncio.to_thread(learner.refit_if_due)
+            except Exception:
+                logs.error(
+                    "could not learn the fleet's day shapes; meters keep the last ones", traceback=True
+                )

@@ -1,0 +1,57 @@
+"""Every worker reads the whole weather topic, as any of its meters may be in any region."""
+
+import asyncio
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from ..messages import encode
+from .offsets import Offsets
+from .processor import Processor
+
+_STALLED_AFTER_S = 10
+
+
+class WeatherFeed:
+    def __init__(self, consumer: AIOKafkaConsumer, offsets: Offsets, processor: Processor) -> None:
+        self._consumer, self._offsets, self._processor = consumer, offsets, processor
+        self._topic = processor.topics.weather_topic
+        self._positions: dict[int, int] = {}
+
+    async def find_partitions(self) -> None:
+        partitions = await self._offsets.partitions(self._topic)
+        if partitions != list(self._positions):
+            self._consumer.assign([TopicPartition(self._topic, number) for number in partitions])
+            self._positions = dict.fromkeys(partitions, 0)
+
+    async def catch_up(self) -> None:
+        """Once it returns, all weather that was sent before the call is known."""
+        ends = await self._offsets.ends(self._topic, list(self._positions))
+        for number, end in ends.items():
+            partition = TopicPartition(self._topic, number)
+            if end < self._positions[number]:
+                await self._consumer.seek_to_beginning(partition)
+                self._positions[number] = 0
+            while self._positions[number] < end:
+                await self._read(partition)
+
+    async def _read(self, partition: TopicPartition) -> None:
+        position, records = self._positions[partition.partition], []
+        async with asyncio.timeout(_STALLED_AFTER_S):
+            while position == self._positions[partition.partition]:
+                records = (await self._consumer.getmany(partition, timeout_ms=100)).get(partition, [])
+                position = await self._consumer.position(partition)
+        self._positions[partition.partition] = position
+        processor = self._processor
+        refused = [(each, processor.engine.weather.add(each.key, each.value)) for each in records]
+        # The store remembers which were reported, or every worker would report them at every start.
+        redis, key = processor.store.redis, processor.store.keys.weather
+        refused = [(record, why) for record, why in refused if why]
+        if refused:
+            reported_ms, reported = map(int, (redis.hget(key, partition.partition) or b"0 -1").split())
+            new = [(r, why) for r, why in refused if r.offset > reported or r.timestamp > reported_ms]
+            if new:
+                await processor.publish(
+                    [(processor.topics.rejected_topic, None, encode(why)) for _, why in new]
+                )
+                latest_ms = max(reported_ms, *(record.timestamp for record, _ in new))
+                redis.hset(key, partition.partition, f"{latest_ms} {new[-1][0].offset}")
