@@ -15,7 +15,7 @@ class DayAhead:
     """Hourly values from local midnight: 23, 24 or 25 of them."""
 
     __slots__ = (
-        "_curves_w",
+        "curves_w",
         "_weights",
         "levels_w",
         "notices",
@@ -41,7 +41,7 @@ class DayAhead:
         """The rows of `curves_w` are the mean, the three quantiles and then each of EXPERTS."""
         self.start_s = start_s
         self.status: Status = status
-        self._curves_w = np.array(curves_w, np.float32, order="C")
+        self.curves_w = np.array(curves_w, np.float32, order="C")
         self._weights = np.array(weights, np.float32)
         self.shape = shape
         """The likeliest DTW prototype for each period of the day."""
@@ -56,28 +56,28 @@ class DayAhead:
 
     @property
     def end_s(self) -> int:
-        return self.start_s + HOUR_S * self._curves_w.shape[1]
+        return self.start_s + HOUR_S * self.curves_w.shape[1]
 
     @property
     def mean_w(self) -> Floats:
-        return self._curves_w[0]
+        return self.curves_w[0]
 
     @property
     def p10_w(self) -> Floats:
-        return self._curves_w[1]
+        return self.curves_w[1]
 
     @property
     def p50_w(self) -> Floats:
-        return self._curves_w[2]
+        return self.curves_w[2]
 
     @property
     def p90_w(self) -> Floats:
-        return self._curves_w[3]
+        return self.curves_w[3]
 
     @property
     def all_experts_w(self) -> Floats:
         """A row for each of EXPERTS."""
-        return self._curves_w[4:]
+        return self.curves_w[4:]
 
     @property
     def experts_w(self) -> dict[str, Floats]:
