@@ -1,6 +1,8 @@
 """`wattcast worker`."""
 
+from ..models.fleet.purchase import Prices
 from ..models.options import ModelOptions
+from ..stream.fleet.settings import TotalsSettings
 from ..stream.mapping import MessageMapping
 from ..stream.settings import EngineSettings, Topics
 from ..stream.store.settings import RedisSettings
@@ -16,6 +18,8 @@ def command(
     options: ModelOptions,
     topics: Topics,
     mapping: MessageMapping,
+    totals: TotalsSettings,
+    prices: Prices,
 ) -> None:
     """Run the live service: readings from Kafka, forecasts to Kafka, state in Redis.
 
@@ -23,6 +27,7 @@ def command(
     localhost:9092.
     """
     from ..stream.engine import Engine
+    from ..stream.worker.job import Job
     from ..stream.worker.run import run_worker
 
-    run_worker(Engine(forecasting, options, mapping), topics, settings, kafka, redis)
+    run_worker(Job(Engine(forecasting, options, mapping), topics, settings, totals, prices), kafka, redis)

@@ -3,7 +3,7 @@
 A user's text comes last, after a fixed word, so no meter's name can reach another's keys.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 class MeterKeys(NamedTuple):
@@ -42,3 +42,6 @@ class Keys:
 
     def document(self, name: str) -> str:
         return f"{self.prefix}:document:{name}"
+
+    def fleet(self, kind: Literal["minutes", "day-ahead", "recent"], name: str) -> str:
+        return f"{self.prefix}:fleet-{kind}:{name}"

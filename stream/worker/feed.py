@@ -15,7 +15,6 @@ from faust.exceptions import ProducerSendError
 
 from ...models.errors import WattcastError
 from ..store.connection import ConflictError
-from ..store.documents import PROTOTYPES, Documents
 from . import logs
 from .agent import Turn
 from .claim import Claim, OtherLogError, stored_places
@@ -26,6 +25,7 @@ from .weather_feed import WeatherFeed
 
 # A trickle of readings is gathered for this long, as each batch costs a few round trips.
 _GATHER_S = 0.1
+_TOTALS_EVERY_S = 1
 _CHORES_EVERY_S = 2
 _LONGEST_PAUSE_S = 5
 
@@ -46,7 +46,8 @@ class Feed:
         self._topic = processor.topics.readings_topic
         self._reconciler = Reconciler(self._topic, processor.settings.accept_loss, self._monitor)
         self._claimed_after: int | None = None
-        self._fetched_s = self._chores_s = -math.inf
+        self._partitions: list[int] = []
+        self._fetched_s = self._chores_s = self._totals_s = -math.inf
         self._offsets_at_chores: dict[int, int] = {}
 
     async def run(self, consumer: Consumer) -> None:
@@ -89,6 +90,8 @@ class Feed:
         claims = list(self.claims.values())
         if claims:
             await consumer.deliver(Turn(claims))
+        if 0 in self.claims:
+            await self._publish_totals()
         if any(claim.can_go_on for claim in claims):
             return 0
         return self._fetched_s + _GATHER_S - time.monotonic()
@@ -97,8 +100,7 @@ class Feed:
         # Polling keeps the worker in its group, also while it can take nothing.
         await consumer.fetch({})
         self._store.check_format()
-        self._processor.meters.keep_only(partitions)
-        self._processor.meters.journal.forget_prototypes()
+        self._processor.start_over(partitions)
         claims = {number: Claim(self._store, number) for number in sorted(partitions)}
         beginnings = await self._offsets.beginnings(self._topic, list(claims))
         ends = await self._offsets.ends(self._topic, list(claims))
@@ -144,12 +146,24 @@ class Feed:
                 ]
                 claim.clear_to = min(marks, default=(math.inf, math.inf))
 
+    async def _publish_totals(self) -> None:
+        """The holder of partition 0 does it for all."""
+        totals = self._processor.totals
+        if totals.are_wanted and (totals.has_more or time.monotonic() - self._totals_s >= _TOTALS_EVERY_S):
+            self._totals_s = time.monotonic()
+            ends = await self._offsets.ends(self._topic, self._partitions)
+            places = stored_places(self._store, ends)
+            await self._processor.publish_totals(
+                {n: (places[n].offset or 0) < end for n, end in ends.items()}
+            )
+
     async def _chores(self, consumer: Consumer) -> None:
         self._chores_s = time.monotonic()
         self._processor.meters.forget_idle(self._processor.settings.idle_after_s)
-        self._processor.prototypes_version = Documents(self._store).version(PROTOTYPES)
+        self._processor.contexts.look_for_prototypes()
         self._monitor.passed("redis")
         await self._weather.find_partitions()
+        self._partitions = await self._offsets.partitions(self._topic)
         ends = await self._offsets.ends(self._topic, list(self.claims))
         self._monitor.passed("kafka")
         offsets = {number: claim.offset for number, claim in self.claims.items()}

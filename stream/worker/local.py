@@ -6,14 +6,12 @@ from typing import Self
 
 import faust
 
-from ..engine import Engine
-from ..settings import Topics
 from ..store.connection import ConflictError, Store
 from .agent import App, Turn, add_agent
 from .claim import Claim, Record
+from .job import Job
 from .monitor import Monitor
 from .processor import Message, Processor
-from .settings import WorkerSettings
 
 
 class _WithoutKafka(App):
@@ -27,23 +25,19 @@ class LocalPipeline:
     def __init__(
         self,
         store: Store,
-        engine: Engine | None = None,
+        job: Job | None = None,
         on_message: Callable[[str, bytes | None, bytes], None] | None = None,
-        settings: WorkerSettings | None = None,
-        topics: Topics | None = None,
     ) -> None:
-        settings = settings or WorkerSettings()
-        self.monitor = Monitor(settings.unhealthy_after_s)
-        self.processor = Processor(
-            store, engine or Engine(), topics or Topics(), settings, self.monitor, self._publish
-        )
+        job = job or Job()
+        self.monitor = Monitor(job.settings.unhealthy_after_s)
+        self.processor = Processor(store, job, self.monitor, self._publish)
         self._store, self._on_message = store, on_message
 
     async def __aenter__(self) -> Self:
         self._app = _WithoutKafka("wattcast-local")
         self._channel = self._app.channel()
         add_agent(self._app, self._channel, self.processor)
-        self._claim = Claim(self._store, 0)
+        self._take()
         self._app.flow_control.resume()
         await self._app.start()
         return self
@@ -67,8 +61,19 @@ class LocalPipeline:
                 await turn.done
             except ConflictError:
                 # A meter was edited in mid-batch.
-                self._claim = Claim(self._store, 0)
+                self._take()
                 self._claim.receive(records, end)
+            await self.publish_totals()
+
+    async def publish_totals(self) -> None:
+        """`send` does it too. A new fleet's first totals wait a moment for its other meters."""
+        await self.processor.publish_totals({0: bool(self._claim.waiting)})
+        while self.processor.totals.has_more:
+            await self.processor.publish_totals({0: bool(self._claim.waiting)})
+
+    def _take(self) -> None:
+        self._claim = Claim(self._store, 0)
+        self.processor.start_over({0})
 
     async def _publish(self, messages: list[Message]) -> None:
         if self._on_message is not None:

@@ -9,25 +9,24 @@
 
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Container, Mapping, Sequence
 from itertools import chain, islice
 
 import redis
 
-from ...models.clock import DAY_S, HOUR_S
-from ...models.days import DayContext, Prototypes
-from ..engine import Engine, Result
+from ...models.clock import HOUR_S
+from ..engine import Result
 from ..messages import Reading, Rejected, encode
-from ..settings import Topics
 from ..store.connection import ConflictError, Store, Transaction
-from ..store.journal import JournalledContext, journalled
 from ..store.meters import new_revision
 from . import logs
 from .claim import Claim, Record
+from .day_contexts import DayContexts, MeterContexts
+from .job import Job
 from .live_meter import LiveMeter
 from .meter_cache import MeterCache
 from .monitor import Monitor
-from .settings import WorkerSettings
+from .totals import Totals
 
 # A batch ends at either limit. Neither has any effect on a result.
 _BATCH_RECORDS = 256
@@ -52,20 +51,25 @@ class Batch:
 
 
 class Processor:
-    def __init__(
-        self,
-        store: Store,
-        engine: Engine,
-        topics: Topics,
-        settings: WorkerSettings,
-        monitor: Monitor,
-        publish: Publish,
-    ) -> None:
-        self.store, self.engine, self.topics, self.settings = store, engine, topics, settings
-        self.monitor, self.publish = monitor, publish
-        self.meters = MeterCache(store, engine, monitor, settings.accept_loss)
-        self.prototypes_version = 0
-        engine.prototypes_at = self._prototypes_at
+    def __init__(self, store: Store, job: Job, monitor: Monitor, publish: Publish) -> None:
+        self.store, self.monitor, self.publish = store, monitor, publish
+        self.engine, self.topics, self.settings = job.engine, job.topics, job.settings
+        self.meters = MeterCache(store, job.engine, monitor, job.settings.accept_loss)
+        self.contexts = DayContexts(store, job.engine, self.meters.journal)
+        self.totals = Totals(store, job)
+
+    def start_over(self, partitions: Container[int]) -> None:
+        """Call it with every new set of claims. Meters may stay, as each is checked before it is used."""
+        self.meters.keep_only(partitions)
+        self.contexts.start_over()
+        self.totals.start_over()
+
+    async def publish_totals(self, backlog: Mapping[int, bool]) -> None:
+        """`backlog` says of every partition whether it has readings that are not yet committed."""
+        if messages := self.totals.step(backlog):
+            await self.publish([(self.topics.fleet_topic, key, value) for key, value in messages])
+            self.totals.delivered()
+            self.monitor.published.labels(self.topics.fleet_topic).inc(len(messages))
 
     async def process(self, claims: Sequence[Claim]) -> None:
         """Take some of the claims' waiting records. If it raises, the claims must be taken anew."""
@@ -131,13 +135,14 @@ class Processor:
         batch.meters[first.meter] = meter
         key, is_fresh = first.meter.encode(), self._is_fresh(claim, record)
         recent_from_s = readings[-1].timestamp_s - self.settings.recent_hours * HOUR_S
-        contexts = _Contexts(self, meter, claim.pinned.get(record.offset, ()))
+        contexts = self.contexts.for_meter(meter, claim.pinned.get(record.offset, ()))
         for reading in readings:
             contexts.given = []
             result, messages = self._forecast(meter, reading, contexts, is_fresh)
             meter.note(reading, contexts.given, result, claim.number, reading.timestamp_s > recent_from_s)
             batch.messages += [(topic, key, value) for topic, value in messages]
             batch.outcomes[result.outcome] += 1
+            self.totals.add(claim.number, result)
             batch.withheld += bool(result.closed) and not is_fresh
             if errors_w := meter.errors_w(result):
                 batch.errors_w.append(errors_w)
@@ -152,7 +157,7 @@ class Processor:
         return True
 
     def _forecast(
-        self, meter: LiveMeter, reading: Reading, contexts: "_Contexts", publish: bool
+        self, meter: LiveMeter, reading: Reading, contexts: MeterContexts, publish: bool
     ) -> tuple[Result, list[tuple[str, bytes]]]:
         try:
             result = self.engine.apply(meter.state, reading, contexts, publish)
@@ -198,6 +203,7 @@ class Processor:
             meter.write(transaction, self.store.keys, revision, self.settings)
         for claim in claims:
             claim.advance(transaction, batch.last.get(claim.number))
+            self.totals.write(claim.number, transaction)
         for outcome, count in batch.outcomes.items():
             transaction.add("HINCRBY", self.store.keys.readings, outcome, count)
         if transaction.commands:
@@ -216,27 +222,3 @@ class Processor:
             monitor.error.labels("wattcast").inc(error_w**2)
             monitor.error.labels("naive").inc(naive_error_w**2)
         monitor.withheld.inc(batch.withheld)
-
-    def _prototypes_at(self, midnight_s: int) -> Prototypes | None:
-        prototypes = self.meters.journal.prototypes(self.prototypes_version)
-        # Their version is the day they were learned on: a meter that is further back must not see them.
-        return prototypes if prototypes and prototypes.version * DAY_S <= midnight_s else None
-
-
-class _Contexts:
-    """Gives a meter its day contexts, pinned ones first, and remembers them for the journal."""
-
-    __slots__ = ("_meter", "_processor", "given", "known")
-
-    def __init__(self, processor: Processor, meter: LiveMeter, pinned: Sequence[JournalledContext]) -> None:
-        self._processor, self._meter = processor, meter
-        self.known = {context.midnight_s: context for context in pinned}
-        self.given: list[JournalledContext] = []
-
-    def __call__(self, midnight_s: int) -> DayContext:
-        processor = self._processor
-        if midnight_s not in self.known:
-            context = processor.engine.day_context(self._meter.state, midnight_s)
-            self.known[midnight_s] = journalled(midnight_s, context, processor.prototypes_version)
-        self.given.append(self.known[midnight_s])
-        return processor.meters.journal.day_context(self.known[midnight_s])

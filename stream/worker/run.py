@@ -11,19 +11,17 @@ from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient
 
 from ...models.errors import WattcastError
-from ..engine import Engine
-from ..settings import Topics
 from ..store.connection import Store, open_store
 from ..store.settings import RedisSettings
 from . import logs
 from .agent import add_agent
 from .feed import Feed
+from .job import Job
 from .kafka import KafkaSettings, connected, ensure_topics
 from .monitor import Monitor
 from .offsets import Offsets
 from .processor import Processor
 from .prototypes import PrototypeLearner
-from .settings import WorkerSettings
 from .transport import Consumer, KafkaApp
 from .warm_up import warm_up
 from .weather_feed import WeatherFeed
@@ -32,14 +30,9 @@ _PROTOTYPES_EVERY_S = 30
 _LEAVE_LIMIT_S = 20
 
 
-def run_worker(
-    engine: Engine,
-    topics: Topics,
-    settings: WorkerSettings,
-    kafka: KafkaSettings,
-    redis_settings: RedisSettings,
-) -> None:
+def run_worker(job: Job, kafka: KafkaSettings, redis_settings: RedisSettings) -> None:
     """Until SIGTERM or SIGINT, when it finishes its batch and leaves the group."""
+    settings = job.settings
     logs.configure(settings.log_format, [*redis_settings.secrets, *filter(None, [kafka.kafka_password])])
     monitor = Monitor(settings.unhealthy_after_s)
     # Until the loop takes the signal over, there is nothing to drain.
@@ -51,13 +44,13 @@ def run_worker(
     ):
         logs.info("starting", kafka=",".join(kafka.servers), redis=redis_settings.address)
         _check_redis(store)
-        asyncio.run(ensure_topics(kafka, topics.names))
-        warm_up(engine)
+        asyncio.run(ensure_topics(kafka, job.topics.names))
+        warm_up(job.engine)
         logs.info("kernels are warm")
         # Meters are many long-lived objects, and a batch makes few cycles: look for them seldom.
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
-        asyncio.run(_run(store, engine, topics, settings, kafka, monitor))
+        asyncio.run(_run(store, job, kafka, monitor))
     logs.info("stopped")
 
 
@@ -78,16 +71,9 @@ def _check_redis(store: Store) -> None:
         logs.warning("Redis has no append-only file, so a restart of it goes far back: set appendonly yes")
 
 
-async def _run(
-    store: Store,
-    engine: Engine,
-    topics: Topics,
-    settings: WorkerSettings,
-    kafka: KafkaSettings,
-    monitor: Monitor,
-) -> None:
-    app = KafkaApp(kafka, settings, topics.readings_topic)
-    processor = Processor(store, engine, topics, settings, monitor, app.publish)
+async def _run(store: Store, job: Job, kafka: KafkaSettings, monitor: Monitor) -> None:
+    app = KafkaApp(kafka, job.settings, job.topics.readings_topic)
+    processor = Processor(store, job, monitor, app.publish)
     add_agent(app, app.readings, processor)
     async with _feed(kafka, processor) as feed:
         loop = asyncio.get_running_loop()
@@ -115,7 +101,7 @@ async def _run(
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, drain)
         tasks = [asyncio.create_task(run_app())]
-        if settings.learn_prototypes:
+        if job.settings.learn_prototypes:
             tasks.append(asyncio.create_task(_learn_prototypes(store, feed)))
         try:
             done, _ = await asyncio.wait([fed, *tasks], return_when=asyncio.FIRST_COMPLETED)

@@ -1,0 +1,119 @@
+"""`wattcast meter`: the stored meters, one at a time. All of it is safe while workers run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..models.errors import WattcastError
+from ..stream import fields
+from ..stream.messages import iso
+from ..stream.meter_state import MeterState
+from ..stream.store import edits, exports
+from ..stream.store.connection import open_store
+from ..stream.store.reader import StoreReader
+from ..stream.store.settings import RedisSettings
+from .options import with_options
+
+Meter = Annotated[str, typer.Argument(help="The meter's name.", metavar="METER")]
+
+command = typer.Typer(help="Look at, export, import or delete a stored meter.", no_args_is_help=True)
+
+
+def list_meters(redis: RedisSettings, search: Annotated[str, "Only names that hold this text."] = "") -> None:
+    """List the meters: name, group, last reading, status."""
+    with open_store(redis) as store:
+        reader = StoreReader(store)
+        for row in reader.meters(search, limit=reader.meters(limit=0)[0])[1]:
+            print(row.meter, row.group or "-", iso(int(row.last_s)), row.status, sep="\t")
+
+
+def show(meter: Meter, redis: RedisSettings) -> None:
+    """Show a meter's readings so far, and its appliances."""
+    with open_store(redis) as store:
+        reader = StoreReader(store)
+        row, state = reader.meter(meter), reader.load(meter)
+    if row is None or state is None:
+        raise edits.unknown(meter)
+    print(f"{meter}: {row.status}, {row.power_w:g} W at {iso(int(row.last_s))}, zone {row.timezone}")
+    print(f"readings: {row.accepted} accepted, {row.repeated} repeated, {row.late} late, {row.held} held")
+    for each in state.forecaster.appliances():
+        label = f" ({state.labels[each.name]})" if each.name in state.labels else ""
+        print(
+            f"{each.name}{label}: {'ON' if each.on else 'OFF'} since {iso(each.since_s)}; {each.description}"
+        )
+
+
+def export(meter: Meter, redis: RedisSettings, out: Annotated[Path, "The file to write."]) -> None:
+    """Write everything that is kept about a meter to a file."""
+    with open_store(redis) as store:
+        exports.export_meter(store, meter, out)
+    print(f"exported {meter} to {out}")
+
+
+def import_(
+    path: Annotated[Path, typer.Argument(help="A file from `wattcast meter export`.")],
+    redis: RedisSettings,
+    as_: Annotated[str | None, "Store it under this name instead of its own."] = None,
+    replace: Annotated[bool, "Overwrite a meter of that name."] = False,
+) -> None:
+    """Put an exported meter into the store. It goes on from its next reading."""
+    state, recent = exports.read_export(path)
+    name = state.meter if as_ is None else fields.name("--as", as_)
+    with open_store(redis, create=True) as store:
+        edits.put_meter(store, name, state, recent, replace)
+    print(f"imported {name}")
+
+
+def delete(meter: Meter, redis: RedisSettings) -> None:
+    """Erase a meter from the store. A later reading of that name starts a new one."""
+    with open_store(redis) as store:
+        edits.delete_meter(store, meter)
+    print(f"deleted {meter}")
+
+
+def name(
+    meter: Meter,
+    appliance: Annotated[str, typer.Argument(help="As in forecasts, such as load-3.")],
+    redis: RedisSettings,
+    label: Annotated[str | None, typer.Argument(help="Your name for it. Leave it out to remove it.")] = None,
+) -> None:
+    """Name an appliance. Forecasts and events then carry the name as `label`."""
+
+    def rename(state: MeterState) -> None:
+        known = [each.name for each in state.forecaster.appliances()]
+        if appliance not in known and appliance not in state.labels:
+            raise WattcastError(
+                f"{meter!r} has no appliance {appliance!r}; it has: {', '.join(known) or 'none'}"
+            )
+        state.rename(appliance, label)
+
+    with open_store(redis) as store:
+        edits.change_meter(store, meter, rename)
+    print(f"{appliance} of {meter} " + ("has no name now" if label is None else f"is now named {label}"))
+
+
+def teach(
+    meter: Meter,
+    model: Annotated[Path, typer.Argument(help="A file from `wattcast disaggregate --save-model`.")],
+    redis: RedisSettings,
+) -> None:
+    """Give a meter a taught model, whose named appliances replace the discovered loads."""
+    from ..stream.engine import read_taught
+
+    taught = read_taught(model)
+    with open_store(redis) as store:
+        edits.change_meter(store, meter, lambda state: state.forecaster.nilm.use(taught))
+    print(f"{meter} now uses the model of {model}")
+
+
+for _word, _function in {
+    "list": list_meters,
+    "show": show,
+    "export": export,
+    "import": import_,
+    "delete": delete,
+    "name": name,
+    "teach": teach,
+}.items():
+    command.command(_word)(with_options(_function))

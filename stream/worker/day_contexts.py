@@ -1,0 +1,58 @@
+"""Weather and prototypes depend on when a day closes, so what a meter was given is kept for its journal."""
+
+from collections.abc import Callable, Sequence
+
+from ...models.clock import DAY_S
+from ...models.days import DayContext, Prototypes
+from ..engine import Engine
+from ..store.connection import Store
+from ..store.documents import PROTOTYPES, Documents
+from ..store.journal import Journal, JournalledContext, journalled
+from .live_meter import LiveMeter
+
+
+class MeterContexts:
+    """The contexts of one record: those that an earlier attempt at it pinned, else the present ones."""
+
+    __slots__ = ("_journal", "_present", "given", "known")
+
+    def __init__(
+        self,
+        journal: Journal,
+        present: Callable[[int], JournalledContext],
+        pinned: Sequence[JournalledContext],
+    ) -> None:
+        self._journal, self._present = journal, present
+        self.known = {context.midnight_s: context for context in pinned}
+        self.given: list[JournalledContext] = []
+
+    def __call__(self, midnight_s: int) -> DayContext:
+        if midnight_s not in self.known:
+            self.known[midnight_s] = self._present(midnight_s)
+        self.given.append(self.known[midnight_s])
+        return self._journal.day_context(self.known[midnight_s])
+
+
+class DayContexts:
+    def __init__(self, store: Store, engine: Engine, journal: Journal) -> None:
+        self._documents, self._engine, self._journal = Documents(store), engine, journal
+        self._version = 0
+        engine.prototypes_at = self._prototypes_at
+
+    def start_over(self) -> None:
+        self._journal.forget_prototypes()
+        self.look_for_prototypes()
+
+    def look_for_prototypes(self) -> None:
+        self._version = self._documents.version(PROTOTYPES)
+
+    def for_meter(self, meter: LiveMeter, pinned: Sequence[JournalledContext]) -> MeterContexts:
+        def present(midnight_s: int) -> JournalledContext:
+            return journalled(midnight_s, self._engine.day_context(meter.state, midnight_s), self._version)
+
+        return MeterContexts(self._journal, present, pinned)
+
+    def _prototypes_at(self, midnight_s: int) -> Prototypes | None:
+        prototypes = self._journal.prototypes(self._version)
+        # Their own version is the day they were learned on: a meter that is further back must not see them.
+        return prototypes if prototypes and prototypes.version * DAY_S <= midnight_s else None

@@ -1,0 +1,18 @@
+"""What a worker is asked to do, wherever its messages come from."""
+
+from dataclasses import dataclass, field
+
+from ...models.fleet.purchase import Prices
+from ..engine import Engine
+from ..fleet.settings import TotalsSettings
+from ..settings import Topics
+from .settings import WorkerSettings
+
+
+@dataclass(frozen=True)
+class Job:
+    engine: Engine = field(default_factory=Engine)
+    topics: Topics = field(default_factory=Topics)
+    settings: WorkerSettings = field(default_factory=WorkerSettings)
+    totals: TotalsSettings = field(default_factory=TotalsSettings)
+    prices: Prices = field(default_factory=Prices)
