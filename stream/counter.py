@@ -28,7 +28,7 @@ class EnergyCounter:
         self, stamp_s: float, total_wh: float, stated_s: float | None
     ) -> tuple[float, float, float] | None:
         """The start, mean power and length of the interval that ends here, where that is known."""
-        sample = (stamp_s, total_wh)
+        sample = (float(stamp_s), float(total_wh))
         if self.trusted is None:
             self.trusted = sample
             return None
@@ -50,7 +50,7 @@ class EnergyCounter:
                 if abs(span_s - step_s) <= 0.05 * step_s:
                     return start_s, power_w, step_s
                 if stated_s or abs(span_s / step_s - round(span_s / step_s)) <= 0.05 < span_s / step_s:
-                    self.spacing_s = span_s if span_s < step_s else step_s
+                    self.spacing_s = span_s if span_s < step_s else float(step_s)
                     return None
         if span_s > MAX_INTERVAL_S:
             return None

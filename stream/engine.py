@@ -28,7 +28,7 @@ from .weather import WeatherBook
 class Result:
     """What one reading led to. Each list has at most one step's worth, unless held readings were released."""
 
-    __slots__ = ("_every_s", "closed", "day_aheads", "events", "forecasts", "outcome", "rejected", "state")
+    __slots__ = ("closed", "day_aheads", "events", "every_s", "forecasts", "outcome", "rejected", "state")
 
     def __init__(self, state: MeterState, every_s: int) -> None:
         self.state = state
@@ -39,7 +39,7 @@ class Result:
         self.day_aheads: list[DayAhead] = []
         self.events: list[ApplianceEvent] = []
         self.rejected: list[Rejected] = []
-        self._every_s = every_s
+        self.every_s = every_s
 
     @property
     def changed(self) -> bool:
@@ -51,7 +51,7 @@ class Result:
         self.events += step.events
         if step.day_ahead is not None:
             self.day_aheads.append(step.day_ahead)
-        if self._every_s and not self.state.forecaster.next_start_s % self._every_s:
+        if self.every_s and not self.state.forecaster.next_start_s % self.every_s:
             self.forecasts.append(self.state.forecaster.forecast())
 
     def reject(self, reading: Reading, reason: str) -> None:
@@ -123,17 +123,24 @@ class Engine:
     ) -> Result:
         """Without `publish` no minute forecast is made, and the meter ends in the same state."""
         result = Result(state, self.settings.every * MINUTE_S if publish else 0)
-        limit_w = self.settings.max_power_w
-        if not abs(reading.power_w) <= limit_w or reading.circuits:
-            for name, power_w in (("the power", reading.power_w), *(reading.circuits or {}).items()):
-                if not abs(power_w) <= limit_w:
-                    result.outcome = "rejected"
-                    result.reject(reading, f"{name} is {power_w:g} W, beyond --max-power-w ({limit_w:g})")
-                    return result
+        if reason := self.refusal(reading):
+            result.outcome = "rejected"
+            result.reject(reading, reason)
+            return result
         result.outcome, refused = state.take(reading, day_context, result.collect)
         for held, reason in refused:
             result.reject(held, reason)
         return result
+
+    def refusal(self, reading: Reading) -> str | None:
+        """Why a reading is absurd, if it is."""
+        limit_w = self.settings.max_power_w
+        if abs(reading.power_w) <= limit_w and not reading.circuits:
+            return None
+        for name, power_w in (("the power", reading.power_w), *(reading.circuits or {}).items()):
+            if not abs(power_w) <= limit_w:
+                return f"{name} is {power_w:g} W, beyond --max-power-w ({limit_w:g})"
+        return None
 
 
 def _read_taught(path: Path) -> bytes:

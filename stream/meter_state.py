@@ -80,7 +80,7 @@ class MeterState:
         held and are now refused, each with the reason.
         """
         if self.timeline.follows(reading.timestamp_s):
-            self._update(reading, day_context, on_step)
+            self.update(reading, day_context, on_step)
             return "accepted", []
         verdict = self.timeline.judge(reading)
         if verdict.before == "save":
@@ -88,7 +88,7 @@ class MeterState:
         elif verdict.before != "go on":
             self._go_back(self._before_leap if verdict.before == "go back" else None)
         for each in verdict.apply:
-            self._update(each, day_context, on_step)
+            self.update(each, day_context, on_step)
         return verdict.outcome, verdict.refuse
 
     def _go_back(self, saved: bytes | None) -> None:
@@ -102,9 +102,10 @@ class MeterState:
         if taught is not None:
             self.forecaster.nilm.use(taught)
 
-    def _update(
+    def update(
         self, reading: Reading, day_context: ContextSource | None, on_step: Callable[[Step], None] | None
     ) -> None:
+        """Apply a reading whose stamp is trusted."""
         stamp_s, power_w, interval_s = reading.timestamp_s, reading.power_w, reading.interval_s
         if reading.group is not None:
             self.group = reading.group

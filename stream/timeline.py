@@ -21,6 +21,7 @@ TRIAL_S = DAY_S
 OVERTURNING_READINGS = 10
 
 _NEVER = float("-inf")
+_decode = msgspec.msgpack.Decoder(Reading).decode
 
 
 class Verdict(NamedTuple):
@@ -49,17 +50,19 @@ class Timeline:
         """Take the usual reading, which needs no verdict."""
         if self.held or not 0 < stamp_s - self.last_s <= LEAP_S:
             return False
-        self.last_s = stamp_s
+        self.last_s = float(stamp_s)
         self.count += 1
         return True
 
     def judge(self, reading: Reading) -> Verdict:
         """For a reading that `follows` did not take."""
+        # As a journal would give it back, with every number a float.
+        reading = _decode(msgspec.msgpack.encode(reading))
         stamp_s = reading.timestamp_s
         if not self.count:
             self.began_s = stamp_s
             return Verdict("accepted", self._take([reading]), [])
-        held = [msgspec.msgpack.decode(entry, type=Reading) for entry in self.held]
+        held = [_decode(entry) for entry in self.held]
         if stamp_s == self.last_s or any(stamp_s == other.timestamp_s for other in held):
             return Verdict("repeated", [], [])
         if stamp_s > self.last_s + LEAP_S:

@@ -1,0 +1,136 @@
+"""The sum of many meters' latest forecasts, kept up by adding each new one and subtracting the one before.
+
+A meter's share is a row of whole numbers, so sums are exact in any order. Shares with one origin form a
+cohort. The total at an origin adds the cohorts up to it: their forecasts as far as these reach, and their
+daily profiles beyond. A silent meter is thereby filled in at no cost, and no later forecast leaks in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..clock import DAY_S, HOUR_S, MINUTE_S
+from ..days import DayAhead
+from ..kernel import Floats, Ints, kernel
+from ..results import HORIZON_GRID, HORIZON_MINUTES, Forecast
+from ..state import stored
+
+SILENT_DAYS = 7
+GRID = np.array(HORIZON_GRID) - 1
+
+# A share: the mean of each minute, the profile by UTC hour, p90 - p10 on the grid, and the unit of them all.
+# In a sum the widths are squared, and the last place counts the meters.
+_PROFILE, _WIDTH = HORIZON_MINUTES, HORIZON_MINUTES + 24
+SHARE_LENGTH = _WIDTH + len(GRID) + 1
+_WIDEST_W = 1_000_000
+_NO_PROFILE = np.empty(0)
+
+
+def share(forecast: Forecast, day: DayAhead | None) -> bytes:
+    """In whole watts up to 32 kW, and in coarser units above."""
+    packed = np.empty(SHARE_LENGTH, "<i2")
+    _pack(
+        np.ascontiguousarray(forecast.mean_w, np.float64),
+        np.subtract(forecast.p90_w, forecast.p10_w, dtype=np.float64),
+        forecast.step_s // MINUTE_S,
+        _NO_PROFILE if day is None else day.mean_w.astype(np.float64),
+        0 if day is None else day.start_s // HOUR_S,
+        GRID,
+        packed,
+    )
+    return packed.tobytes()
+
+
+@kernel
+def _pack(
+    mean_w: Floats,
+    width_w: Floats,
+    step_minutes: int,
+    day_w: Floats,
+    first_hour: int,
+    grid: Ints,
+    packed: NDArray[np.int16],
+) -> None:
+    values = np.empty(len(packed) - 1)
+    level_w = 0.0
+    for minute in range(_PROFILE):
+        values[minute] = mean_w[minute // step_minutes]
+        level_w += values[minute] / _PROFILE
+    for hour in range(24):
+        values[_PROFILE + (first_hour + hour) % 24] = day_w[hour % len(day_w)] if len(day_w) else level_w
+    for index in range(len(grid)):
+        values[_WIDTH + index] = width_w[grid[index] // step_minutes]
+    largest = 1.0
+    for value in values:
+        largest = max(largest, abs(value))
+    unit = min(np.ceil(largest / 32767), 32767.0)
+    for index in range(len(values)):
+        packed[index] = max(min(np.rint(values[index] / unit), 32767.0), -32767.0)
+    packed[-1] = unit
+
+
+def summed(shares: list[bytes]) -> Ints:
+    rows = np.frombuffer(b"".join(shares), "<i2").reshape(-1, SHARE_LENGTH).astype(np.int64)
+    rows *= rows[:, -1:].copy()
+    rows[:, _WIDTH:] = np.minimum(rows[:, _WIDTH:], _WIDEST_W) ** 2
+    rows[:, -1] = 1
+    return rows.sum(axis=0)
+
+
+class Total(NamedTuple):
+    meters: int
+    mean_w: Ints
+    width_w: Floats
+    """p90 - p10 on the grid, were the meters' errors independent."""
+    filled_last_w: int
+    """What was expected, in the minute before the origin, of the meters that did not report."""
+    profile_w: Ints
+    """By UTC hour."""
+
+
+@stored
+class Cohorts:
+    __slots__ = ("by_day", "by_origin")
+
+    def __init__(self) -> None:
+        self.by_origin: dict[int, Ints] = {}
+        self.by_day: dict[int, Ints] = {}
+        """Cohorts of which only the profile is still of use."""
+
+    def __bool__(self) -> bool:
+        return bool(self.by_origin or self.by_day)
+
+    def change(self, origin_s: int, change: Ints) -> None:
+        _add(self.by_origin, origin_s, change)
+
+    def total(self, start_s: int) -> Total:
+        """A meter that has been silent for SILENT_DAYS whole days no longer counts."""
+        for origin_s in [o for o in self.by_origin if o < start_s - HORIZON_MINUTES * MINUTE_S]:
+            _add(self.by_day, origin_s // DAY_S, self.by_origin.pop(origin_s))
+        # From the minute before the start.
+        hours = _PROFILE + (start_s + MINUTE_S * np.arange(-1, HORIZON_MINUTES)) // HOUR_S % 24
+        everyone = np.zeros(SHARE_LENGTH, np.int64)
+        for day, cohort in self.by_day.items():
+            if 0 <= start_s // DAY_S - day <= SILENT_DAYS:
+                everyone += cohort
+        mean_w, squares = everyone[hours], np.full(len(GRID), everyone[-2])
+        for origin_s, cohort in self.by_origin.items():
+            age = (start_s - origin_s) // MINUTE_S
+            if age < 0:
+                continue
+            reach = 1 + HORIZON_MINUTES - age
+            mean_w[0 if age else 1 : reach] += cohort[max(age - 1, 0) : HORIZON_MINUTES]
+            mean_w[reach:] += cohort[hours[reach:]]
+            squares += cohort[_WIDTH + np.searchsorted(GRID[:-1], GRID + age)]
+            everyone += cohort
+        width_w = np.sqrt(np.maximum(squares, 0))
+        return Total(int(everyone[-1]), mean_w[1:], width_w, int(mean_w[0]), everyone[_PROFILE:_WIDTH])
+
+
+def _add(cohorts: dict[int, Ints], key: int, change: Ints) -> None:
+    cohort = cohorts[key] + change if key in cohorts else change
+    if cohort[-1] or cohort.any():
+        cohorts[key] = cohort
+    else:
+        cohorts.pop(key, None)

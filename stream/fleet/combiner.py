@@ -1,0 +1,165 @@
+"""Adds the partitions' reports up, and decides in event time when an origin's totals are complete."""
+
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+import msgspec
+
+from ...models.clock import DAY_S, MINUTE_S
+from ...models.fleet.day_ahead import TotalForecaster
+from ...models.fleet.totals import SILENT_DAYS
+from ...models.state import stored
+from ..messages import Json
+from .group import GroupTotal, Surroundings
+from .report import NO_CLUSTER, NO_GROUP, Report, Slice
+
+NEVER = -(2**62)
+# Origins that wait at most. Only a clock that runs days ahead of the fleet's gets near it.
+MAX_WAITING_ORIGINS = 5000
+
+_decode_slice = msgspec.msgpack.Decoder(Slice).decode
+
+
+class Closed(NamedTuple):
+    group: str
+    start_s: int
+    message: Json
+
+
+class DayModels:
+    """Each total's day-ahead model. `load` finds one that is not in memory."""
+
+    def __init__(
+        self, country: str | None, load: Callable[[str], TotalForecaster | None] | None = None
+    ) -> None:
+        self.used: dict[str, TotalForecaster] = {}
+        self._country, self._load = country, load
+
+    def __call__(self, total: GroupTotal) -> TotalForecaster:
+        if total.group not in self.used:
+            found = self._load(total.group) if self._load else None
+            self.used[total.group] = found or TotalForecaster(total.timezone, self._country)
+        return self.used[total.group]
+
+
+@stored
+class Combiner:
+    """Each origin is closed once, in order. What comes for it later counts in the totals that follow."""
+
+    __slots__ = ("clocks_s", "closed_s", "due", "partition_chosen_s", "totals", "waiting")
+
+    def __init__(self) -> None:
+        self.totals: dict[str, GroupTotal] = {}
+        """By group; under NO_GROUP, the whole fleet."""
+        self.clocks_s: dict[int, int] = {}
+        self.closed_s = NEVER
+        self.due: dict[int, int] = {}
+        self.waiting: dict[int, list[bytes]] = {}
+        self.partition_chosen_s: int | None = None
+
+    def add(self, source: int, report: Report, around: Surroundings) -> None:
+        """`source` is the number of the Kafka partition."""
+        self.clocks_s[source] = report.clock_s
+        for group, timezone in report.zones.items():
+            for name in (NO_GROUP, group):
+                if name not in self.totals:
+                    self.totals[name] = GroupTotal(name, around.timezone or timezone)
+        for due_s, change in report.due.items():
+            if count := self.due.pop(due_s, 0) + change:
+                self.due[due_s] = count
+        self._add_energy(report, None if around.partition is None else around.partition.chosen_s)
+        for part in report.slices:
+            if part.origin_s > report.clock_s + SILENT_DAYS * DAY_S:
+                self._fold([part])
+            else:
+                self.waiting.setdefault(part.origin_s, []).append(msgspec.msgpack.encode(part))
+        if len(self.waiting) > 2 * MAX_WAITING_ORIGINS:
+            for origin_s in sorted(self.waiting)[MAX_WAITING_ORIGINS:]:
+                self._fold(self._take(origin_s))
+
+    def watermark_s(self, awaited: Collection[int]) -> int:
+        """The time that every awaited partition has reached. With none awaited, the feed has paused."""
+        if not awaited:
+            return max(self.clocks_s.values(), default=NEVER)
+        return min(self.clocks_s.get(source, NEVER) for source in awaited)
+
+    def close_ready(
+        self, awaited: Collection[int], grace_s: int, around: Surroundings, days: DayModels
+    ) -> list[Closed]:
+        """Close origins at which every meter that was due has reported, or has had its grace."""
+        watermark_s = self.watermark_s(awaited)
+        if NEVER < watermark_s < self.closed_s - DAY_S and self._most_are_before(self.closed_s - DAY_S):
+            self._go_back()
+        closed = self.close_through(watermark_s - (grace_s if awaited else 0), around, days)
+        for origin_s in sorted(self.waiting):
+            if origin_s > watermark_s + MINUTE_S or not self._is_complete(origin_s):
+                break
+            closed += self.close_through(origin_s, around, days)
+        return closed
+
+    def close_through(self, last_s: int, around: Surroundings, days: DayModels) -> list[Closed]:
+        closed = []
+        for origin_s in sorted(o for o in self.waiting if o <= max(last_s, self.closed_s)):
+            parts = self._take(origin_s)
+            if origin_s <= self.closed_s or not any(part.reported for part in parts):
+                self._fold(parts)
+                continue
+            self.closed_s = origin_s
+            by_group = _by_group(parts)
+            has_forecasts = any(part.forecasts for part in parts)
+            for group, total in sorted(self.totals.items()):
+                for message in total.close(origin_s, by_group.get(group, []), around, days):
+                    if has_forecasts or message["step_s"] != MINUTE_S:
+                        closed.append(Closed(group, origin_s, message))
+            self._drop_empty_groups()
+        return closed
+
+    def _add_energy(self, report: Report, chosen_s: int | None) -> None:
+        fleet = self.totals[NO_GROUP]
+        if chosen_s != self.partition_chosen_s:
+            self.partition_chosen_s = chosen_s
+            fleet.forget_clusters()
+        for group, quarter, cluster, energy_ws, read_s in report.energy:
+            fleet.add_energy(
+                quarter, cluster if report.partition_chosen_s == chosen_s else NO_CLUSTER, energy_ws, read_s
+            )
+            if group != NO_GROUP:
+                self.totals[group].add_energy(quarter, NO_CLUSTER, energy_ws, read_s)
+
+    def _is_complete(self, origin_s: int) -> bool:
+        if origin_s in self.due or origin_s - MINUTE_S in self.due:
+            return False
+        # After an outage nobody is due, and the first meter back must not close the minute for all.
+        return any(_decode_slice(entry).punctual for entry in self.waiting[origin_s])
+
+    def _most_are_before(self, time_s: int) -> bool:
+        later = sum(count for due_s, count in self.due.items() if due_s >= time_s)
+        return 2 * later <= sum(self.due.values())
+
+    def _go_back(self) -> None:
+        """The totals had followed a wrong clock."""
+        self.closed_s = NEVER
+        for total in self.totals.values():
+            total.day = None
+
+    def _take(self, origin_s: int) -> list[Slice]:
+        return [_decode_slice(entry) for entry in self.waiting.pop(origin_s)]
+
+    def _fold(self, parts: list[Slice]) -> None:
+        for group, own in _by_group(parts).items():
+            if group in self.totals:
+                self.totals[group].fold(own)
+
+    def _drop_empty_groups(self) -> None:
+        for group, total in list(self.totals.items()):
+            # Its energy is gone a midnight after its last reading, so nothing of it can still be waiting.
+            if group != NO_GROUP and not total.cohorts and not total.energy:
+                del self.totals[group]
+
+
+def _by_group(parts: list[Slice]) -> dict[str, list[Slice]]:
+    by_group = {NO_GROUP: list(parts)}
+    for part in parts:
+        if part.group != NO_GROUP:
+            by_group.setdefault(part.group, []).append(part)
+    return by_group

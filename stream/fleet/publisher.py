@@ -1,0 +1,208 @@
+"""Runs the combiner on the store. One worker at a time should; a second one does no harm.
+
+Messages are stored with the state that made them before they are sent. So a crash repeats them byte for
+byte, and a worker that has been replaced is fenced off before it can publish other values.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+
+import msgspec
+
+from ...models import state
+from ...models.clock import HOUR_S, MINUTE_S
+from ...models.fleet.day_ahead import TotalForecaster
+from ..messages import encode
+from ..store.connection import ConflictError, Store, Transaction
+from .combiner import NEVER, Closed, Combiner, DayModels
+from .group import Surroundings, total_name
+from .report import decode_report
+from .settings import TotalsSettings
+from .store import PublishedPartition, TotalsKeys
+
+RECENT_MINUTES = 1440
+
+_REPORTS_AT_ONCE = 128
+_MESSAGES_AT_ONCE = 2000
+# A partition that is further ahead of the others keeps its reports in Redis, until there are too many.
+_READ_AHEAD_S = HOUR_S
+_MAX_UNREAD_REPORTS = 20_000
+# The first readings of a new fleet do not reach all partitions at the same instant.
+_SETTLE_S = 2.0
+# The meters' own forecasts wait while a step runs.
+_STEP_S = 0.2
+
+Outbox = list[tuple[bytes, bytes]]
+log = logging.getLogger(__name__)
+
+
+class TotalsPublisher:
+    """Call `step` about once a second, send what it returns, and then call `delivered`."""
+
+    def __init__(
+        self,
+        store: Store,
+        settings: TotalsSettings,
+        around: Surroundings,
+        now_s: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._store, self._keys, self._settings, self._around = store, TotalsKeys(store), settings, around
+        self._now_s = now_s
+        self._published = PublishedPartition(store)
+        self._combiner: Combiner | None = None
+        self._version = b""
+        self._read: dict[int, int] = {}
+        self._heard_s: dict[int, float] = {}
+        self._settled_s = now_s() + _SETTLE_S
+        self._groups: set[str] = set()
+        self._outbox: Outbox = []
+        self.has_more = False
+        """Whether the next step has work already."""
+
+    def step(self, backlog: Mapping[int, bool]) -> Outbox:
+        """Keys and values for `forecast.fleet`.
+
+        `backlog` says for every partition of the readings topic whether it has uncommitted readings.
+        """
+        combiner = self._combiner
+        if combiner is None or self._version != (
+            self._store.redis.hget(self._keys.combiner, "version") or b""
+        ):
+            combiner = self._load()
+        if self._outbox:
+            self._combiner = combiner
+            return self._outbox
+        # Whatever interrupts the step, the next one starts from the store.
+        self._combiner = None
+        self._around.partition = self._published.get()
+        days = DayModels(self._around.country, self._load_day_model)
+        closed = self._combine(combiner, backlog, days)
+        if closed or days.used or sum(self._read.values()) >= 8 * _REPORTS_AT_ONCE:
+            try:
+                self._commit(combiner, closed, days)
+            except ConflictError:
+                return []
+        self._combiner = combiner
+        return self._outbox
+
+    def delivered(self) -> None:
+        if not self._outbox:
+            return
+        transaction = Transaction()
+        transaction.expect(self._keys.combiner, "version", self._version)
+        transaction.add("HDEL", self._keys.combiner, "outbox")
+        self._outbox = []
+        try:
+            self._store.commit(transaction)
+        except ConflictError:
+            self._combiner = None
+
+    def _load(self) -> Combiner:
+        version, saved, outbox = self._store.redis.hmget(self._keys.combiner, "version", "state", "outbox")
+        self._version, self._read = version or b"", {}
+        self._outbox = msgspec.msgpack.decode(outbox, type=Outbox) if outbox else []
+        combiner = state.load(saved, Combiner) if saved else Combiner()
+        self._groups = set(combiner.totals)
+        return combiner
+
+    def _load_day_model(self, group: str) -> TotalForecaster | None:
+        saved = self._store.redis.hget(self._keys.day_models, group)
+        try:
+            return saved and state.load(saved, TotalForecaster)
+        except state.StateError as error:
+            log.error("the day-ahead model of %r starts afresh: %s", total_name(group), error)
+            return None
+
+    def _combine(self, combiner: Combiner, backlog: Mapping[int, bool], days: DayModels) -> list[Closed]:
+        now_s = self._now_s()
+        pipeline = self._store.redis.pipeline(transaction=False)
+        for partition in backlog:
+            pipeline.llen(self._keys.reports(partition))
+        unread = {
+            p: length - self._read.get(p, 0) for p, length in zip(backlog, pipeline.execute(), strict=True)
+        }
+        for partition in backlog:
+            if unread[partition] > 0 or (partition in combiner.clocks_s and partition not in self._heard_s):
+                self._heard_s[partition] = now_s
+        quiet_since_s = now_s - self._settings.totals_quiet_s
+        awaited = {p for p in backlog if backlog[p] or self._heard_s.get(p, quiet_since_s) > quiet_since_s}
+        if not self._heard_s:
+            self._settled_s = now_s + _SETTLE_S
+        self.has_more = False
+        if combiner.closed_s == NEVER and now_s < self._settled_s:
+            return []
+
+        closed: list[Closed] = []
+        while len(closed) < _MESSAGES_AT_ONCE:
+            taken = sum(self._take(combiner, partition, unread, awaited) for partition in backlog)
+            closed += combiner.close_ready(
+                awaited, self._settings.totals_grace_minutes * MINUTE_S, self._around, days
+            )
+            if not taken:
+                return closed
+            if self._now_s() - now_s > _STEP_S:
+                break
+        self.has_more = True
+        return closed
+
+    def _take(self, combiner: Combiner, partition: int, unread: dict[int, int], awaited: set[int]) -> int:
+        """Add some of a partition's reports, and return how many."""
+        limit_s = combiner.watermark_s(awaited) + _READ_AHEAD_S
+
+        def is_wanted() -> bool:
+            is_ahead = combiner.clocks_s.get(partition, NEVER) > limit_s
+            return unread[partition] > (_MAX_UNREAD_REPORTS if is_ahead else 0)
+
+        if not is_wanted():
+            return 0
+        first = self._read.setdefault(partition, 0)
+        for entry in self._store.redis.lrange(
+            self._keys.reports(partition), first, first + _REPORTS_AT_ONCE - 1
+        ):
+            if not is_wanted():
+                break
+            self._read[partition] += 1
+            unread[partition] -= 1
+            try:
+                combiner.add(partition, decode_report(entry), self._around)
+            except msgspec.DecodeError as error:
+                log.error("a damaged report of partition %d is left out of the totals: %s", partition, error)
+        return self._read[partition] - first
+
+    def _commit(self, combiner: Combiner, closed: list[Closed], days: DayModels) -> None:
+        keys, transaction = self._keys, Transaction()
+        transaction.expect(keys.combiner, "version", self._version)
+        for partition, count in self._read.items():
+            transaction.add("LTRIM", keys.reports(partition), count, -1)
+        for group, model in days.used.items():
+            transaction.add("HSET", keys.day_models, group, state.dump(model))
+        outbox = [(total_name(each.group).encode(), encode(each.message)) for each in closed]
+        self._keep_for_readers(transaction, closed, outbox)
+        for group in (self._groups | {each.group for each in closed}) - set(combiner.totals):
+            name = total_name(group)
+            transaction.add("HDEL", keys.day_models, group)
+            transaction.add("SREM", keys.published, name)
+            transaction.add(
+                "DEL", *(self._store.keys.fleet(k, name) for k in ("minutes", "day-ahead", "recent"))
+            )
+        version = b"%d" % (int(self._version or 0) + 1)
+        fields = ("version", version, "state", state.dump(combiner), "outbox", msgspec.msgpack.encode(outbox))
+        transaction.add("HSET", keys.combiner, *fields)
+        self._store.commit(transaction)
+        self._version, self._read, self._outbox, self._groups = version, {}, outbox, set(combiner.totals)
+
+    def _keep_for_readers(self, transaction: Transaction, closed: list[Closed], outbox: Outbox) -> None:
+        key_of, latest, recent = self._store.keys.fleet, {}, {}
+        for (group, start_s, message), (_, value) in zip(closed, outbox, strict=True):
+            name, is_day = total_name(group), message["step_s"] != MINUTE_S
+            latest[key_of("day-ahead" if is_day else "minutes", name)] = value
+            if not is_day:
+                entry = msgspec.msgpack.encode((start_s - MINUTE_S, message["last_w"]))
+                recent.setdefault(key_of("recent", name), []).append(entry)
+        transaction.add_many("SADD", self._keys.published, sorted({key for key, _ in outbox}))
+        for key, value in latest.items():
+            transaction.add("SET", key, value)
+        for key, entries in recent.items():
+            transaction.add_many("RPUSH", key, entries)
+            transaction.add("LTRIM", key, -RECENT_MINUTES, -1)

@@ -1,0 +1,98 @@
+"""The totals in Redis: each partition's shares and reports, and what was published."""
+
+import time
+
+import msgspec
+
+from ...models import state
+from ...models.fleet.partition import Partition
+from ..engine import Result
+from ..store.connection import Store, Transaction
+from ..store.documents import PARTITION, Documents
+from .tally import Tally
+
+_PARTITION_REFRESH_S = 5.0
+
+
+class TotalsKeys:
+    def __init__(self, store: Store) -> None:
+        self._prefix = store.keys.prefix
+        self.combiner = f"{self._prefix}:totals"
+        self.day_models = f"{self._prefix}:totals-days"
+        self.published = f"{self._prefix}:totals-published"
+
+    def shares(self, partition: int) -> str:
+        return f"{self._prefix}:totals-shares:{partition}"
+
+    def reports(self, partition: int) -> str:
+        return f"{self._prefix}:totals-reports:{partition}"
+
+
+class PublishedPartition:
+    """The clusters that `wattcast fleet` published last."""
+
+    def __init__(self, store: Store) -> None:
+        self._documents = Documents(store)
+        self._version, self._next_look_s = 0, 0.0
+        self._partition: Partition | None = None
+
+    def get(self) -> Partition | None:
+        if time.monotonic() >= self._next_look_s:
+            self._next_look_s = time.monotonic() + _PARTITION_REFRESH_S
+            if (version := self._documents.version(PARTITION)) != self._version:
+                document = self._documents.get(PARTITION, version)
+                self._version = version
+                try:
+                    self._partition = document and state.load(document.body, Partition)
+                except state.StateError:
+                    # The totals have other experts, and must not stop the meters' forecasts.
+                    self._partition = None
+        return self._partition
+
+
+class Tallies:
+    """A worker's hook: the tallies of the Kafka partitions that it owns."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._keys = store, TotalsKeys(store)
+        self._published = PublishedPartition(store)
+        self._tallies: dict[int, Tally] = {}
+
+    def add(self, partition: int, result: Result) -> None:
+        """Call only while holding the partition, whose shares are loaded on first use."""
+        tally = self._tallies.get(partition)
+        if tally is None:
+            stored = self._store.redis.hscan_iter(self._keys.shares(partition), count=2000)
+            tally = self._tallies[partition] = Tally({meter.decode(): share for meter, share in stored})
+            tally.partition = self._published.get()
+        tally.add(result)
+
+    def write(self, partition: int, transaction: Transaction) -> None:
+        """Into the transaction that stores the partition's offset. If that fails, call `forget`."""
+        if (tally := self._tallies.get(partition)) is None:
+            return
+        changes, key = tally.flush(), self._keys.shares(partition)
+        transaction.add_many("HSET", key, [part for pair in changes.shares.items() for part in pair])
+        transaction.add_many("HDEL", key, changes.dropped)
+        if changes.report is not None:
+            transaction.add("RPUSH", self._keys.reports(partition), changes.report)
+        tally.partition = self._published.get()
+
+    def forget(self, partition: int) -> None:
+        self._tallies.pop(partition, None)
+
+
+def published_totals(store: Store) -> list[str]:
+    """The names of the totals: `fleet`, and `fleet/GROUP` for each group."""
+    return sorted(name.decode() for name in store.redis.smembers(TotalsKeys(store).published))
+
+
+def latest_total(store: Store, name: str, day_ahead: bool = False) -> bytes | None:
+    """The last message of that name on `forecast.fleet`."""
+    return store.redis.get(store.keys.fleet("day-ahead" if day_ahead else "minutes", name))
+
+
+def recent_total(store: Store, name: str) -> list[tuple[int, int]]:
+    """The start and the total power of recent minutes, oldest first, with silent meters filled in."""
+    entries = store.redis.lrange(store.keys.fleet("recent", name), 0, -1)
+    return [msgspec.msgpack.decode(entry, type=tuple[int, int]) for entry in entries]
