@@ -1,0 +1,168 @@
+"""A replay in process. Shards of meters run on all cores, and their records are merged in time order.
+
+The shards depend on the meters alone, so the output is the same on any number of cores.
+"""
+
+import contextlib
+import dataclasses
+import heapq
+import multiprocessing
+import os
+import signal
+import struct
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from itertools import pairwise
+from operator import itemgetter
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ..models.clock import MINUTE_S
+from ..models.errors import WattcastError
+from ..stream.fleet.combiner import Combiner, DayModels
+from ..stream.fleet.group import Surroundings
+from ..stream.fleet.report import decode_report
+from ..stream.messages import encode
+from .prototypes import fleet_prototypes
+from .readers import MeterSource
+from .shard import CHANNELS, TOPICS, MeterSummary, Plan, Record, run_shard
+
+MAX_SHARDS = 64
+
+_HEAD = struct.Struct("<dBI")
+# In each process of the pool: every shard's fraction done, and last a flag that asks them to stop.
+_shared: Any = None
+
+
+def replay(
+    sources: Sequence[MeterSource],
+    plan: Plan,
+    outputs: Mapping[str, BinaryIO],
+    around: Surroundings,
+    jobs: int | None = None,
+    progress: Callable[[float], None] = lambda fraction: None,
+) -> list[MeterSummary]:
+    """Write each topic's messages to its output, one a line."""
+    count = min(len(sources), MAX_SHARDS)
+    bounds = [len(sources) * number // count for number in range(count + 1)]
+    shards = [sources[first:end] for first, end in pairwise(bounds)]
+    summaries: list[MeterSummary] = []
+    if count == 1:
+        _write(run_shard(sources, plan, summaries, progress), outputs, around)
+        return summaries
+    with tempfile.TemporaryDirectory(prefix="wattcast-replay-") as folder:
+        spools = [Path(folder, str(number)) for number in range(count)]
+        jobs = min(jobs or _cores(), count)
+        run = _run_here if jobs == 1 else _run_in_pool
+        summaries = run(sources, shards, plan, spools, jobs, progress)
+        with contextlib.ExitStack() as stack:
+            streams = [_read_spool(stack.enter_context(spool.open("rb"))) for spool in spools]
+            _write(heapq.merge(*streams, key=itemgetter(0)), outputs, around)
+    return summaries
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _run_here(
+    sources: Sequence[MeterSource],
+    shards: list[Sequence[MeterSource]],
+    plan: Plan,
+    spools: list[Path],
+    jobs: int,
+    progress: Callable[[float], None],
+) -> list[MeterSummary]:
+    plan = dataclasses.replace(plan, prototypes=fleet_prototypes(sources, plan.settings.timezone))
+    summaries = []
+    for number, (shard, spool) in enumerate(zip(shards, spools, strict=True)):
+        summaries += _spool(
+            shard, plan, spool, lambda part, done=number: progress((done + part) / len(shards))
+        )
+    return summaries
+
+
+def _run_in_pool(
+    sources: Sequence[MeterSource],
+    shards: list[Sequence[MeterSource]],
+    plan: Plan,
+    spools: list[Path],
+    jobs: int,
+    progress: Callable[[float], None],
+) -> list[MeterSummary]:
+    context = multiprocessing.get_context("spawn")
+    shared = context.RawArray("d", len(shards) + 1)
+    pool = ProcessPoolExecutor(jobs, context, _join_pool, (shared,))
+    try:
+        plan = dataclasses.replace(
+            plan, prototypes=fleet_prototypes(sources, plan.settings.timezone, pool.map)
+        )
+        futures = [pool.submit(_spool_in_pool, n, shard, plan, spools[n]) for n, shard in enumerate(shards)]
+        running = set(futures)
+        while running:
+            done, running = wait(running, 0.2, FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            progress(sum(shared[:-1]) / len(shards))
+        return [summary for future in futures for summary in future.result()]
+    except BrokenProcessPool:
+        raise WattcastError("a process of the replay was killed, perhaps for memory: try --jobs 1") from None
+    finally:
+        shared[-1] = 1
+        pool.shutdown(cancel_futures=True)
+
+
+def _join_pool(shared: Any) -> None:
+    global _shared
+    _shared = shared
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _spool_in_pool(number: int, shard: Sequence[MeterSource], plan: Plan, spool: Path) -> list[MeterSummary]:
+    def progress(fraction: float) -> None:
+        parent = multiprocessing.parent_process()
+        if parent is not None and not parent.is_alive():
+            os._exit(1)
+        if _shared[-1]:
+            raise WattcastError("the replay was stopped")
+        _shared[number] = fraction
+
+    return _spool(shard, plan, spool, progress)
+
+
+def _spool(
+    shard: Sequence[MeterSource], plan: Plan, spool: Path, progress: Callable[[float], None]
+) -> list[MeterSummary]:
+    summaries: list[MeterSummary] = []
+    with spool.open("wb") as file:
+        for stamp_s, channel, content in run_shard(shard, plan, summaries, progress):
+            file.write(_HEAD.pack(stamp_s, channel, len(content)) + content)
+    return summaries
+
+
+def _read_spool(file: BinaryIO) -> Iterator[Record]:
+    while head := file.read(_HEAD.size):
+        stamp_s, channel, size = _HEAD.unpack(head)
+        yield stamp_s, channel, file.read(size)
+
+
+def _write(records: Iterable[Record], outputs: Mapping[str, BinaryIO], around: Surroundings) -> None:
+    combiner, days = Combiner(), DayModels(around.country)
+
+    def write_totals(last_s: int) -> None:
+        for closed in combiner.close_through(last_s, around, days):
+            outputs[TOPICS.fleet_topic].write(encode(closed.message) + b"\n")
+
+    minute = None
+    for stamp_s, channel, content in records:
+        if CHANNELS[channel] != TOPICS.fleet_topic:
+            outputs[CHANNELS[channel]].write(content + b"\n")
+            continue
+        if stamp_s // MINUTE_S != minute:
+            # No reading from now on can bring an earlier origin, unless it was held.
+            minute = int(stamp_s // MINUTE_S)
+            write_totals((minute - 1) * MINUTE_S)
+        combiner.add(0, decode_report(content), around)
+    write_totals(max(combiner.waiting, default=0))

@@ -1,0 +1,123 @@
+"""Some of a replay's meters, run through the engine in time order."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from ..models.clock import MINUTE_S
+from ..models.options import ModelOptions
+from ..models.results import ApplianceSummary
+from ..stream.engine import Engine
+from ..stream.fleet.tally import Tally
+from ..stream.meter_state import MeterState
+from ..stream.settings import EngineSettings, Topics
+from ..stream.weather import WeatherBook
+from .prototypes import PrototypeSchedule
+from .readers import MeterSource, merge
+
+TOPICS = Topics()
+CHANNELS = (
+    TOPICS.minutes_topic,
+    TOPICS.day_ahead_topic,
+    TOPICS.events_topic,
+    TOPICS.rejected_topic,
+    TOPICS.fleet_topic,
+)
+
+Record = tuple[float, int, bytes]
+"""The stamp of the reading that caused it, its place in CHANNELS, and a message or a tally's report."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: EngineSettings
+    options: ModelOptions
+    topics: frozenset[str]
+    """Those of CHANNELS that are wanted."""
+    weather: WeatherBook = field(default_factory=WeatherBook)
+    prototypes: PrototypeSchedule = field(default_factory=PrototypeSchedule)
+
+
+@dataclass
+class MeterSummary:
+    meter: str
+    outcomes: Counter[str] = field(default_factory=Counter)
+    first_s: int | None = None
+    end_s: int = 0
+    energy_kwh: float = 0.0
+    notes: list[str] = field(default_factory=list)
+    status: str | None = None
+    next_kwh: float | None = None
+    """Expected in the three hours after the last reading."""
+    appliances: list[ApplianceSummary] = field(default_factory=list)
+
+
+def run_shard(
+    sources: Sequence[MeterSource],
+    plan: Plan,
+    summaries: list[MeterSummary],
+    progress: Callable[[float], None],
+) -> Iterator[Record]:
+    """`summaries` is filled as the last record is taken."""
+    engine = Engine(plan.settings, plan.options, weather=plan.weather, prototypes_at=plan.prototypes)
+    channels = {topic: number for number, topic in enumerate(CHANNELS) if topic in plan.topics}
+    tally = Tally() if TOPICS.fleet_topic in channels else None
+    publish = TOPICS.minutes_topic in channels or tally is not None
+    skip_events = TOPICS.events_topic not in channels
+    by_meter = {source.meter: MeterSummary(source.meter) for source in sources}
+    last_s = 0.0
+    for reading in merge(sources, circuits=bool(plan.settings.teach_days), progress=progress):
+        if tally and reading.timestamp_s // MINUTE_S > last_s // MINUTE_S:
+            yield from _report(tally, last_s)
+        last_s = reading.timestamp_s
+        result = engine.process(reading, publish)
+        summary = by_meter[reading.meter]
+        summary.outcomes[result.outcome] += 1
+        for start_s, step_s, power_w in result.closed:
+            summary.energy_kwh += power_w * step_s / 3.6e6
+            if summary.first_s is None:
+                summary.first_s = start_s
+        if tally:
+            tally.add(result)
+        if skip_events:
+            result.events = []
+        if result.rejected:
+            _note_rejected(summary, [each.reason for each in result.rejected], result.outcome == "rejected")
+        if result.forecasts or result.events or result.day_aheads or result.rejected:
+            for topic, message in result.messages(TOPICS):
+                if topic in channels:
+                    yield last_s, channels[topic], message
+    if tally:
+        yield from _report(tally, last_s)
+    for source in sources:
+        summaries.append(_finished(by_meter[source.meter], source, engine.meters.get(source.meter)))
+
+
+def _report(tally: Tally, stamp_s: float) -> Iterator[Record]:
+    if report := tally.flush().report:
+        yield stamp_s, CHANNELS.index(TOPICS.fleet_topic), report
+
+
+def _note_rejected(summary: MeterSummary, reasons: list[str], is_counted: bool) -> None:
+    if not is_counted:
+        summary.outcomes["rejected"] += len(reasons)
+        summary.outcomes["held"] -= len(reasons)
+    if not summary.notes:
+        summary.notes.append(f"the first rejected reading: {reasons[0]}")
+
+
+def _finished(summary: MeterSummary, source: MeterSource, state: MeterState | None) -> MeterSummary:
+    summary.notes[:0] = source.notes
+    waiting = len(state.timeline.held) if state else 0
+    summary.outcomes["accepted"] += summary.outcomes.pop("held", 0) - waiting
+    if waiting:
+        summary.outcomes["held"] = waiting
+        summary.notes.append(
+            "the last reading comes hours after the rest and nothing confirms it, so it is unused"
+        )
+    if state is not None and summary.first_s is not None:
+        forecast = state.forecaster.forecast()
+        summary.end_s, summary.status = forecast.start_s, forecast.status
+        summary.next_kwh = float(forecast.mean_w.sum()) * forecast.step_s / 3.6e6
+        summary.appliances = state.forecaster.appliances()
+    return summary
