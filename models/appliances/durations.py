@@ -169,6 +169,15 @@ def _share_on(tables: Floats, who: int) -> float:
 
 
 @kernel
+def usual_power_w(tables: Floats, level_w: Floats) -> float:
+    """The appliances' long-run mean power, all together."""
+    total_w = 0.0
+    for who in range(len(level_w)):
+        total_w += level_w[who] * _share_on(tables, who)
+    return total_w
+
+
+@kernel
 def pair_habits(
     tables: Floats, members: Ints, pair_tables: Floats, pair_spells: Ints, season: int, horizons: Ints
 ) -> tuple[Floats, Floats]:

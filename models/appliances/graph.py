@@ -12,7 +12,7 @@ import numpy as np
 from ..kernel import Bools, Floats, Ints, kernel
 
 # Below a half, because a missed run costs an F1 score more than a false one.
-ON_THRESHOLD = 0.35
+ON_THRESHOLD = 0.25
 # An appliance less likely than this is OFF, and is left out of the clustering.
 _LEAST_CHANCE = 0.1
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..appliances import summary
+from ..appliances.durations import usual_power_w
 from ..appliances.habits import Habits
 from ..appliances.outlook import Outlook, as_printed, look_ahead
 from ..clock import MINUTE_S, local_s
@@ -13,9 +14,11 @@ from ..nilm.disaggregator import Disaggregator
 from ..options import ModelOptions
 from ..results import HORIZON_MINUTES, ApplianceEvent, ApplianceGraph, ApplianceSummary, Forecast, Split
 from ..state import stored
-from .blend import Blend
+from .blend import Blend, Evidence
+from .regression import TURN_MINUTES
 
 _WARM_UP_MINUTES = 3 * 1440
+_NO_DAY_AHEAD = np.zeros(0, np.float32)
 
 
 @stored
@@ -27,6 +30,7 @@ class MinuteForecaster:
         "kinds",
         "last_w",
         "learned_minutes",
+        "local_minute",
         "method",
         "next_minute",
         "nilm",
@@ -39,9 +43,9 @@ class MinuteForecaster:
         self.timezone, self.method, self.experts = timezone, options.method, options.experts
         self.nilm = Disaggregator()
         self.habits = Habits(options.context)
-        self.blend: Blend | None = None
+        self.blend = Blend()
         self.kinds: dict[int, str] = {}
-        self.next_minute = self.unlearned_since = self.learned_minutes = 0
+        self.next_minute = self.local_minute = self.unlearned_since = self.learned_minutes = 0
         self.last_w = 0.0
         self.revision = -1
 
@@ -54,55 +58,34 @@ class MinuteForecaster:
         day_ahead: DayAhead | None,
     ) -> list[ApplianceEvent]:
         minute = start_s // MINUTE_S
-        local_minute = local_s(self.timezone, start_s) // MINUTE_S
-        if self.blend is None:
-            self.blend = Blend(power_w)
-        self.blend.observe(power_w, local_minute, minute - self.next_minute, learning)
         self.next_minute, self.last_w = minute + 1, power_w
+        self.local_minute = local_s(self.timezone, start_s + MINUTE_S) // MINUTE_S
+        blend = self.blend
+        blend.history.add(minute, power_w, self.local_minute, learning)
+        if power_w < 0:
+            blend.exports = True
         if not learning:
             return []
-        gap_minutes = minute - self.unlearned_since
-        self.unlearned_since = minute + 1
-        self.learned_minutes += 1
-        nilm, habits = self.nilm, self.habits
-        day, minute_of_day = divmod(local_minute, 1440)
-        nilm.update(minute, minute_of_day, power_w, circuits, gap_minutes > 0)
-        if nilm.revision != self.revision:
-            self._follow_appliances()
-        if day > habits.day:
-            habits.begin_day(day, nilm.level_w)
-            self.kinds = summary.guess_kinds(habits, nilm)
-        switched = habits.observe(nilm.on, minute_of_day // 60, gap_minutes)
-        if not switched:
-            return []
-        return [
-            ApplianceEvent(
-                nilm.names[slot], bool(nilm.on[slot]), start_s, float(nilm.level_w[slot]), age * 60 or None
-            )
-            for slot, age in habits.switches[:switched].tolist()
-        ]
+        events = self._watch_appliances(minute, power_w, circuits)
+        if not self.next_minute % TURN_MINUTES:
+            blend.learn(self.local_minute, self._evidence(self._outlook(), day_ahead))
+        return events
 
     def forecast(self, day_ahead: DayAhead | None) -> Forecast:
-        assert self.blend is not None
-        start_s = self.next_minute * MINUTE_S
         outlook = self._outlook()
-        level_w = self.nilm.level_w
-        change_w = level_w @ outlook.p_on - level_w @ self.nilm.on
-        curves = self.blend.forecast(local_s(self.timezone, start_s) // MINUTE_S, np.array([change_w]))
+        mean_w, p10_w, p50_w, p90_w = self.blend.forecast(
+            self.local_minute, self._evidence(outlook, day_ahead)
+        )
         if self.method == "printed":
             outlook = as_printed(self.habits, outlook.p_on)
-            curves[0] = curves[2] = self.nilm.always_on_w + level_w @ outlook.on_set
-            curves[1], curves[3] = np.minimum(curves[1], curves[2]), np.maximum(curves[3], curves[2])
-        return Forecast(
-            start_s,
-            MINUTE_S,
-            "ok" if self.learned_minutes >= _WARM_UP_MINUTES else "warming_up",
-            curves[0],
-            curves[1],
-            curves[2],
-            curves[3],
-            summary.forecasts(self.habits, self.nilm, outlook, self.kinds, self.unlearned_since * MINUTE_S),
+            mean_w = self.nilm.always_on_w + self.nilm.level_w @ outlook.on_set
+            p10_w, p50_w, p90_w = np.minimum(p10_w, mean_w), mean_w.copy(), np.maximum(p90_w, mean_w)
+        start_s = self.next_minute * MINUTE_S
+        status = "ok" if self.learned_minutes >= _WARM_UP_MINUTES else "warming_up"
+        appliances = summary.forecasts(
+            self.habits, self.nilm, outlook, self.kinds, self.unlearned_since * MINUTE_S
         )
+        return Forecast(start_s, MINUTE_S, status, mean_w, p10_w, p50_w, p90_w, appliances)
 
     def split(self) -> Split:
         loads_w, always_on_w = self.nilm.loads_w(), float(self.nilm.always_on_w)
@@ -128,12 +111,51 @@ class MinuteForecaster:
     def levels_w(self) -> Floats:
         return self.nilm.level_w[self.nilm.ids != 0]
 
+    def _watch_appliances(
+        self, minute: int, power_w: float, circuits: dict[str, float] | None
+    ) -> list[ApplianceEvent]:
+        gap_minutes = minute - self.unlearned_since
+        self.unlearned_since = minute + 1
+        self.learned_minutes += 1
+        nilm, habits = self.nilm, self.habits
+        day, minute_of_day = divmod(self.local_minute - 1, 1440)
+        nilm.update(minute, minute_of_day, power_w, circuits, gap_minutes > 0)
+        self._follow_appliances()
+        if day > habits.day:
+            habits.begin_day(day, nilm.level_w)
+            self.kinds = summary.guess_kinds(habits, nilm)
+        switched = habits.observe(nilm.on, minute_of_day // 60, gap_minutes)
+        if not switched:
+            return []
+        return [
+            ApplianceEvent(
+                nilm.names[slot],
+                bool(nilm.on[slot]),
+                minute * MINUTE_S,
+                float(nilm.level_w[slot]),
+                age * MINUTE_S or None,
+            )
+            for slot, age in habits.switches[:switched].tolist()
+        ]
+
     def _outlook(self, lazy: bool = True) -> Outlook:
-        if self.nilm.revision != self.revision:
-            self._follow_appliances()
-        minute_of_day = local_s(self.timezone, self.next_minute * MINUTE_S) // MINUTE_S % 1440
-        return look_ahead(self.habits, self.nilm.level_w, self.nilm.load, minute_of_day, lazy)
+        self._follow_appliances()
+        return look_ahead(self.habits, self.nilm.level_w, self.nilm.load, self.local_minute % 1440, lazy)
+
+    def _evidence(self, outlook: Outlook, day_ahead: DayAhead | None) -> Evidence:
+        p_on, on_set, level_w = outlook.p_on, outlook.on_set, self.nilm.level_w
+        if self.experts != "all":
+            on_set = on_set[:0]
+        if self.experts == "no-appliances":
+            p_on = p_on[:0]
+        usual_w = usual_power_w(self.habits.tables, level_w) if len(p_on) else 0.0
+        if day_ahead is None:
+            return Evidence(p_on, on_set, self.nilm.on, level_w, usual_w, _NO_DAY_AHEAD, 0)
+        since_midnight = self.next_minute - day_ahead.start_s // MINUTE_S
+        return Evidence(p_on, on_set, self.nilm.on, level_w, usual_w, day_ahead.mean_w, since_midnight)
 
     def _follow_appliances(self) -> None:
-        self.revision = self.nilm.revision
-        self.habits.follow(self.nilm.ids)
+        """A taught model may be given between two readings, so every reader of the slots comes here first."""
+        if self.revision != self.nilm.revision:
+            self.revision = self.nilm.revision
+            self.habits.follow(self.nilm.ids)
