@@ -1,0 +1,54 @@
+"""`wattcast segment`: which homes cost most to serve."""
+
+from pathlib import Path
+from typing import Annotated
+
+from ..models.fleet.purchase import Prices
+from ..models.segments.segmentation import SegmentOptions
+from ..replay.backtest.terminal import print_tables
+from ..replay.fleet.segment_output import publish_segments, write_homes
+from ..replay.fleet.segments import PAPER_PRICES, explain, segment_fleet, summary_tables
+from ..replay.fleet.sources import open_fleet
+from ..replay.outputs import replacing
+from ..replay.readers import ReadOptions, read_attributes
+from ..stream.store.settings import RedisSettings
+from .fleet_input import FleetPaths, notify
+
+
+def command(
+    options: SegmentOptions,
+    prices: Prices,
+    reading: ReadOptions,
+    redis: RedisSettings,
+    paths: FleetPaths = None,
+    out: Annotated[Path | None, "Write each home's segment, tier, purchase and cost here, as CSV."] = None,
+    report: Annotated[Path | None, "Write an HTML page with plots, which works offline."] = None,
+    attributes: Annotated[
+        Path | None, "A table of what is known of each meter, to explain the segments."
+    ] = None,
+    by_hour: Annotated[bool, "Also segment each hour of the day by itself."] = False,
+    publish: Annotated[bool, "Put the segments in the store, for the dashboard."] = False,
+) -> None:
+    """Group homes by the shape of their demand distribution, and rank the groups by their cost of service."""
+    known = read_attributes(attributes) if attributes else None
+    if not prices.are_set:
+        prices = PAPER_PRICES
+        notify("no prices given: using --day-ahead-price {:g} --real-time-price {:g}".format(*prices.per_mwh))
+    inputs = [*(paths or ()), attributes]
+    with (
+        replacing(out, inputs) as table,
+        replacing(report, [*inputs, out]) as page,
+        open_fleet(paths or (), reading, redis, publish, notify) as (spool, store),
+    ):
+        overall = segment_fleet(spool, prices, options)
+        hourly = [segment_fleet(spool, prices, options, hour) for hour in range(24 if by_hour else 0)]
+        explanation = None if known is None else explain(overall, known)
+        if table:
+            write_homes(table, [overall, *hourly])
+        if page:
+            from ..replay.fleet.segment_report import segment_report
+
+            page.write(segment_report(overall, hourly, explanation).html())
+        print_tables(summary_tables(overall, explanation))
+        if publish and store:
+            print(f"Published version {publish_segments(store, overall)} of the segments.")
