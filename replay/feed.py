@@ -47,7 +47,7 @@ async def feed(
     weather = [weather_message(*temperature) for temperature in temperatures]
     await ensure_topics(kafka, [topics.readings_topic, *([topics.weather_topic] if weather else [])])
     count = 0
-    async with _producer(kafka) as producer:
+    async with readings_producer(kafka) as producer:
         for first in range(0, len(weather), _TEMPERATURES_A_MESSAGE):
             batch = encode(weather[first : first + _TEMPERATURES_A_MESSAGE])
             await producer.send_and_wait(topics.weather_topic, batch, partition=0)
@@ -68,7 +68,7 @@ async def feed(
 
 
 @contextlib.asynccontextmanager
-async def _producer(kafka: KafkaSettings) -> AsyncIterator[Any]:
+async def readings_producer(kafka: KafkaSettings) -> AsyncIterator[Any]:
     from aiokafka import AIOKafkaProducer
     from aiokafka.errors import KafkaError
 

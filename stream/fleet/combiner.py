@@ -59,17 +59,18 @@ class Combiner:
 
     def add(self, source: int, report: Report, around: Surroundings) -> None:
         """`source` is the number of the Kafka partition."""
-        self.clocks_s[source] = report.clock_s
+        if report.clock_s is not None:
+            self.clocks_s[source] = report.clock_s
         for group, timezone in report.zones.items():
             for name in (NO_GROUP, group):
-                if name not in self.totals:
-                    self.totals[name] = GroupTotal(name, around.timezone or timezone)
+                total = self._total(name)
+                total.timezone = total.timezone or around.timezone or timezone
         for due_s, change in report.due.items():
             if count := self.due.pop(due_s, 0) + change:
                 self.due[due_s] = count
         self._add_energy(report, None if around.partition is None else around.partition.chosen_s)
         for part in report.slices:
-            if part.origin_s > report.clock_s + SILENT_DAYS * DAY_S:
+            if report.clock_s is not None and part.origin_s > report.clock_s + SILENT_DAYS * DAY_S:
                 self._fold([part])
             else:
                 self.waiting.setdefault(part.origin_s, []).append(msgspec.msgpack.encode(part))
@@ -107,7 +108,9 @@ class Combiner:
             self.closed_s = origin_s
             by_group = _by_group(parts)
             has_forecasts = any(part.forecasts for part in parts)
-            for group, total in sorted(self.totals.items()):
+            for group in sorted(self.totals.keys() | by_group.keys()):
+                total = self._total(group)
+                total.timezone = total.timezone or self.totals[NO_GROUP].timezone
                 for message in total.close(origin_s, by_group.get(group, []), around, days):
                     if has_forecasts or message["step_s"] != MINUTE_S:
                         closed.append(Closed(group, origin_s, message))
@@ -115,7 +118,7 @@ class Combiner:
         return closed
 
     def _add_energy(self, report: Report, chosen_s: int | None) -> None:
-        fleet = self.totals[NO_GROUP]
+        fleet = self._total(NO_GROUP)
         if chosen_s != self.partition_chosen_s:
             self.partition_chosen_s = chosen_s
             fleet.forget_clusters()
@@ -124,7 +127,7 @@ class Combiner:
                 quarter, cluster if report.partition_chosen_s == chosen_s else NO_CLUSTER, energy_ws, read_s
             )
             if group != NO_GROUP:
-                self.totals[group].add_energy(quarter, NO_CLUSTER, energy_ws, read_s)
+                self._total(group).add_energy(quarter, NO_CLUSTER, energy_ws, read_s)
 
     def _is_complete(self, origin_s: int) -> bool:
         if origin_s in self.due or origin_s - MINUTE_S in self.due:
@@ -142,13 +145,18 @@ class Combiner:
         for total in self.totals.values():
             total.day = None
 
+    def _total(self, group: str) -> GroupTotal:
+        if group not in self.totals:
+            self.totals[group] = GroupTotal(group)
+        return self.totals[group]
+
     def _take(self, origin_s: int) -> list[Slice]:
         return [_decode_slice(entry) for entry in self.waiting.pop(origin_s)]
 
     def _fold(self, parts: list[Slice]) -> None:
         for group, own in _by_group(parts).items():
-            if group in self.totals:
-                self.totals[group].fold(own)
+            if own:
+                self._total(group).fold(own)
 
     def _drop_empty_groups(self) -> None:
         for group, total in list(self.totals.items()):

@@ -47,9 +47,10 @@ DaysOf = Callable[["GroupTotal"], TotalForecaster]
 class GroupTotal:
     __slots__ = ("cohorts", "day", "energy", "group", "intervals", "timezone")
 
-    def __init__(self, group: str, timezone: str) -> None:
+    def __init__(self, group: str) -> None:
         self.group = group
-        self.timezone = timezone
+        self.timezone = ""
+        """Empty until one of its meters reports."""
         self.cohorts = Cohorts()
         self.intervals = TotalIntervals()
         self.day: int | None = None
@@ -140,7 +141,8 @@ class GroupTotal:
 
     def _counts(self, total: Total, reported: int) -> Json:
         group = None if self.group == NO_GROUP else self.group
-        return {"group": group, "meters": total.meters, "reported": reported, "appliances": []}
+        counts = {"meters": total.meters, "reported": reported}
+        return {"appliances": [], "group": group, "timezone": self.timezone, **counts}
 
 
 def _kinds(parts: list[Slice]) -> list[Json]:

@@ -6,7 +6,7 @@ byte, and a worker that has been replaced is fenced off before it can publish ot
 
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
@@ -20,6 +20,7 @@ from .group import Surroundings, total_name
 from .report import decode_report
 from .settings import TotalsSettings
 from .store import PublishedPartition, TotalsKeys
+from .tally import Tally
 
 RECENT_MINUTES = 1440
 
@@ -69,7 +70,7 @@ class TotalsPublisher:
         if combiner is None or self._version != (
             self._store.redis.hget(self._keys.combiner, "version") or b""
         ):
-            combiner = self._load()
+            combiner = self._load(backlog)
         if self._outbox:
             self._combiner = combiner
             return self._outbox
@@ -98,12 +99,27 @@ class TotalsPublisher:
         except ConflictError:
             self._combiner = None
 
-    def _load(self) -> Combiner:
+    def _load(self, partitions: Iterable[int]) -> Combiner:
         version, saved, outbox = self._store.redis.hmget(self._keys.combiner, "version", "state", "outbox")
         self._version, self._read = version or b"", {}
         self._outbox = msgspec.msgpack.decode(outbox, type=Outbox) if outbox else []
-        combiner = state.load(saved, Combiner) if saved else Combiner()
+        try:
+            is_new = not saved and not self._store.redis.exists(self._keys.published)
+            combiner = Combiner() if is_new else state.load(saved or b"", Combiner)
+        except state.StateError as error:
+            log.error("the totals are rebuilt from the meters' shares, and calibrated anew: %s", error)
+            combiner = self._rebuilt(partitions)
         self._groups = set(combiner.totals)
+        return combiner
+
+    def _rebuilt(self, partitions: Iterable[int]) -> Combiner:
+        combiner = Combiner()
+        for partition in partitions:
+            together = self._store.redis.pipeline()
+            together.hgetall(self._keys.shares(partition)).llen(self._keys.reports(partition))
+            shares, self._read[partition] = together.execute()
+            tally = Tally({meter.decode(): share for meter, share in shares.items()})
+            combiner.add(partition, tally.restated(), self._around)
         return combiner
 
     def _load_day_model(self, group: str) -> TotalForecaster | None:

@@ -25,8 +25,8 @@ class Slice(msgspec.Struct, array_like=True):
 
 
 class Report(msgspec.Struct, array_like=True):
-    clock_s: int
-    """Where the partition's meters have got to."""
+    clock_s: int | None
+    """Where the partition's meters have got to, if any has reported."""
     slices: list[Slice]
     due: dict[int, int]
     """The change in the number of meters whose next forecast is due at each origin."""

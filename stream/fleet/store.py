@@ -12,6 +12,7 @@ from ..store.documents import PARTITION, Documents
 from .tally import Tally
 
 _PARTITION_REFRESH_S = 5.0
+_WITHDRAWALS_EVERY_S = 1.0
 
 
 class TotalsKeys:
@@ -23,6 +24,9 @@ class TotalsKeys:
 
     def shares(self, partition: int) -> str:
         return f"{self._prefix}:totals-shares:{partition}"
+
+    def withdrawn(self, partition: int) -> str:
+        return f"{self._prefix}:totals-withdrawn:{partition}"
 
     def reports(self, partition: int) -> str:
         return f"{self._prefix}:totals-reports:{partition}"
@@ -57,18 +61,20 @@ class Tallies:
         self._store, self._keys = store, TotalsKeys(store)
         self._published = PublishedPartition(store)
         self._tallies: dict[int, Tally] = {}
+        self._next_look_s: dict[int, float] = {}
 
     def add(self, partition: int, result: Result) -> None:
         """Call only while holding the partition, whose shares are loaded on first use."""
-        tally = self._tallies.get(partition)
-        if tally is None:
-            stored = self._store.redis.hscan_iter(self._keys.shares(partition), count=2000)
-            tally = self._tallies[partition] = Tally({meter.decode(): share for meter, share in stored})
-            tally.partition = self._published.get()
-        tally.add(result)
+        self._tally(partition).add(result)
 
     def write(self, partition: int, transaction: Transaction) -> None:
         """Into the transaction that stores the partition's offset. If that fails, call `forget`."""
+        if time.monotonic() >= self._next_look_s.get(partition, 0.0):
+            self._next_look_s[partition] = time.monotonic() + _WITHDRAWALS_EVERY_S
+            withdrawn = list(self._store.redis.smembers(self._keys.withdrawn(partition)))
+            for meter in withdrawn:
+                self._tally(partition).withdraw(meter.decode())
+            transaction.add_many("SREM", self._keys.withdrawn(partition), withdrawn)
         if (tally := self._tallies.get(partition)) is None:
             return
         changes, key = tally.flush(), self._keys.shares(partition)
@@ -80,6 +86,20 @@ class Tallies:
 
     def forget(self, partition: int) -> None:
         self._tallies.pop(partition, None)
+
+    def _tally(self, partition: int) -> Tally:
+        tally = self._tallies.get(partition)
+        if tally is None:
+            stored = self._store.redis.hscan_iter(self._keys.shares(partition), count=2000)
+            tally = self._tallies[partition] = Tally({meter.decode(): share for meter, share in stored})
+            tally.partition = self._published.get()
+        return tally
+
+
+def withdraw(store: Store, transaction: Transaction, partition: int, meter: str) -> None:
+    """Ask whoever holds a partition to stop counting a meter that has left it or is deleted."""
+    if partition >= 0:
+        transaction.add("SADD", TotalsKeys(store).withdrawn(partition), meter)
 
 
 def published_totals(store: Store) -> list[str]:

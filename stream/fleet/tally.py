@@ -62,13 +62,14 @@ class Tally:
     def __init__(self, shares: Mapping[str, bytes] | None = None) -> None:
         self.partition: Partition | None = None
         """The fleet's published clusters."""
-        self._shares = dict(shares or {})
+        self._shares = {meter: share for meter, share in (shares or {}).items() if len(share) >= _GROUP_AT}
         self._arrivals: deque[tuple[str, int]] = deque(maxlen=_CLOCK_ARRIVALS)
         self._swept_day = 0
         self._begin()
 
     def _begin(self) -> None:
         self._changed: dict[str, bytes] = {}
+        self._dropped: set[str] = set()
         self._slices: dict[tuple[str, int], _OpenSlice] = {}
         self._due: Counter[int] = Counter()
         self._energy: defaultdict[tuple[str, int, int], list[int]] = defaultdict(lambda: [0, 0])
@@ -104,14 +105,31 @@ class Tally:
             profile = _profile_forecast(day, forecaster.next_start_s)
             self._replace(meter, group, profile, day, day.end_s, result.closed[-1][2])
 
+    def withdraw(self, meter: str) -> None:
+        """Stop counting a meter that was deleted, or has moved to another partition."""
+        if meter in self._shares:
+            self._drop(meter, _HEAD.unpack_from(self._shares[meter])[0] + MINUTE_S)
+
+    def restated(self) -> Report:
+        """All shares, for a combiner that has lost its sums."""
+        fresh = Tally()
+        for share in self._shares.values():
+            origin_s, due_s = _HEAD.unpack_from(share)
+            fresh._slice(share[_GROUP_AT:].decode(), origin_s).added.append(share[_HEAD.size : _GROUP_AT])
+            fresh._due[due_s] += 1
+        slices = [part.closed() for part in fresh._slices.values()]
+        return Report(None, slices, dict(fresh._due), [], None, {})
+
     def flush(self) -> Changes:
         """What has changed since the last flush. If that is not committed, discard the tally."""
-        if not self._zones:
+        clock_s = None
+        if self._zones:
+            # The median, so that one meter's wrong clock does not move it.
+            latest = dict(list(self._arrivals)[-max(len(self._shares), 1) :])
+            clock_s = sorted(latest.values())[(len(latest) - 1) // 2]
+            self._sweep(clock_s)
+        elif not self._slices:
             return Changes({}, [], None)
-        # The median, so that one meter's wrong clock does not move it.
-        latest = dict(list(self._arrivals)[-max(len(self._shares), 1) :])
-        clock_s = sorted(latest.values())[(len(latest) - 1) // 2]
-        dropped = self._sweep(clock_s)
         report = Report(
             clock_s,
             [part.closed() for part in self._slices.values()],
@@ -120,7 +138,7 @@ class Tally:
             None if self.partition is None else self.partition.chosen_s,
             self._zones,
         )
-        changes = Changes(self._changed, dropped, encode_report(report))
+        changes = Changes(self._changed, sorted(self._dropped - self._changed.keys()), encode_report(report))
         self._begin()
         return changes
 
@@ -138,6 +156,11 @@ class Tally:
         part.slice.last_w += round(last_w)
         return part
 
+    def _drop(self, meter: str, from_s: int) -> None:
+        self._remove(meter, from_s)
+        self._changed.pop(meter, None)
+        self._dropped.add(meter)
+
     def _remove(self, meter: str, from_s: int) -> int:
         """Returns when the meter was due."""
         share = self._shares.pop(meter)
@@ -154,19 +177,15 @@ class Tally:
             part = self._slices[group, origin_s] = _OpenSlice(group, origin_s)
         return part
 
-    def _sweep(self, clock_s: int) -> list[str]:
+    def _sweep(self, clock_s: int) -> None:
         """Once a day, forget the meters that no total counts any more."""
         if clock_s // DAY_S == self._swept_day:
-            return []
+            return
         self._swept_day = clock_s // DAY_S
-        dropped = []
         for meter, share in list(self._shares.items()):
             expired_s = (_HEAD.unpack_from(share)[0] // DAY_S + totals.SILENT_DAYS + 1) * DAY_S
             if expired_s <= clock_s:
-                self._remove(meter, expired_s)
-                self._changed.pop(meter, None)
-                dropped.append(meter)
-        return dropped
+                self._drop(meter, expired_s)
 
 
 def _profile_forecast(day: DayAhead, start_s: int) -> Forecast:
