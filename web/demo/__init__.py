@@ -1,0 +1,1 @@
+"""`wattcast demo`: the whole product in one process."""

@@ -1,0 +1,77 @@
+"""The demo with nothing else installed: the Faust agent on a channel, the embedded store, the dashboard."""
+
+import asyncio
+import contextlib
+import time
+from functools import cache
+
+from ...models.clock import MINUTE_S
+from ...models.errors import WattcastError
+from ...models.segments.segmentation import SegmentOptions
+from ...replay.fleet.segment_output import publish_segments
+from ...replay.fleet.segments import PAPER_PRICES, segment_fleet
+from ...replay.fleet.sources import stored_meters
+from ...replay.fleet.spool import spooled
+from ...stream.engine import Engine
+from ...stream.settings import Topics
+from ...stream.store.connection import Store
+from ...stream.store.reader import StoreReader
+from ...stream.worker.job import Job
+from ...stream.worker.local import LocalPipeline
+from ..server import serving
+from ..settings import WebSettings
+from .kernels import compile_kernels
+from .script import Script, lessons, minute_by_minute
+from .settings import DemoSettings
+from .terminal import Terminal
+
+
+async def play(
+    script: Script, store: Store, engine: Engine, settings: DemoSettings, web: WebSettings
+) -> None:
+    terminal = Terminal()
+    forecasts: list[bytes] = []
+
+    def collect(topic: str, _key: bytes | None, value: bytes) -> None:
+        if topic == Topics.minutes_topic:
+            forecasts.append(value)
+
+    @cache
+    def zone_of(meter: str) -> str:
+        return row.timezone if (row := StoreReader(store).meter(meter)) else "UTC"
+
+    async with serving(store, web, script.title) as url:
+        terminal.say(f"{script.title}, through a Faust agent and an embedded store.")
+        with terminal.progress("Preparing the models (the first run compiles them)"):
+            await compile_kernels()
+        async with LocalPipeline(store, Job(engine, prices=PAPER_PRICES), collect) as pipeline:
+            with terminal.progress(
+                f"Learning from {script.history_length:,} readings", script.history_length
+            ) as advance:
+                for lesson in lessons(script):
+                    await pipeline.send(lesson.messages, lesson.publish)
+                    forecasts.clear()
+                    advance(lesson.readings)
+
+            terminal.say(f"Dashboard at {url}", "bold")
+            terminal.say(f"Live forecasts, at {settings.speed:g} times real time:")
+            segmenting = asyncio.create_task(asyncio.to_thread(_segment, store))
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(settings.duration):
+                    with terminal.forecasts(zone_of) as show:
+                        # A coarse step, or a gap, takes no longer than a minute does.
+                        for _, messages in minute_by_minute(script.live):
+                            due_s = time.monotonic() + MINUTE_S / settings.speed
+                            await pipeline.send(messages)
+                            show(forecasts)
+                            forecasts.clear()
+                            await asyncio.sleep(due_s - time.monotonic())
+                    terminal.say("That was the last reading. The dashboard stays up until Ctrl-C.")
+                    await asyncio.Event().wait()
+            await segmenting
+
+
+def _segment(store: Store) -> None:
+    # Under a week of readings makes no segments, and the dashboard says that there are none.
+    with contextlib.suppress(WattcastError), spooled(stored_meters(store), None, lambda _: None) as spool:
+        publish_segments(store, segment_fleet(spool, PAPER_PRICES, SegmentOptions()))

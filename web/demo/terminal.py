@@ -1,0 +1,114 @@
+"""The demo in a terminal: progress, and then a table of live forecasts. Elsewhere, plain lines."""
+
+import contextlib
+import json
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from ...models.clock import HOUR_S, zone
+
+_BARS = "▁▂▃▄▅▆▇█"
+_PLAIN_BARS = "_.-=+*#@"
+_SPARK_WIDTH = 18
+_OTHER_LINES = 10
+
+
+class Terminal:
+    def __init__(self) -> None:
+        self._console = Console(markup=False, highlight=False, emoji=False)
+
+    def say(self, text: str, style: str | None = None) -> None:
+        self._console.print(self._printable(text), style=style, soft_wrap=True)
+
+    @contextlib.contextmanager
+    def progress(self, doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+        if not self._console.is_interactive:
+            self.say(f"{doing}...")
+            yield lambda _: None
+            return
+        spinner = SpinnerColumn("line" if self._console.options.ascii_only else "dots")
+        columns = (spinner, doing, BarColumn(20), TaskProgressColumn(), TimeElapsedColumn())
+        with Progress(*columns, console=self._console, transient=True, refresh_per_second=5) as progress:
+            task = progress.add_task(doing, total=total)
+            yield lambda count: progress.advance(task, count)
+
+    @contextlib.contextmanager
+    def forecasts(self, zone_of: Callable[[str], str]) -> Iterator[Callable[[list[bytes]], None]]:
+        """Yield a function that shows messages of `forecast.minutes`."""
+        latest: dict[str, _Row] = {}
+
+        def rows(messages: list[bytes]) -> list[_Row]:
+            return [_Row(forecast, zone_of(forecast["meter"])) for forecast in map(json.loads, messages)]
+
+        def print_lines(messages: list[bytes]) -> None:
+            for row in rows(messages):
+                self.say(row.line())
+
+        def redraw(messages: list[bytes]) -> None:
+            latest.update((row.meter, row) for row in rows(messages))
+            live.update(self._table(list(latest.values())), refresh=True)
+
+        if not self._console.is_interactive:
+            yield print_lines
+            return
+        with Live(console=self._console, auto_refresh=False) as live:
+            yield redraw
+
+    def _table(self, rows: list["_Row"]) -> Group:
+        bars = _PLAIN_BARS if self._console.options.ascii_only else _BARS
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim")
+        for heading in ("Meter", "Time", "Next min", "80% band", "Next 3 hours", "kWh", "ON"):
+            is_text = heading in ("Meter", "Next 3 hours")
+            table.add_column(heading, justify="left" if is_text else "right", no_wrap=True, max_width=24)
+        shown = rows[: max(self._console.height - _OTHER_LINES, 3)]
+        for row in shown:
+            table.add_row(
+                Text(self._printable(row.meter), "bold"),
+                row.time,
+                f"{row.mean_w[0]:,} W",
+                Text(row.band, "dim"),
+                Text(row.spark(bars), "cyan"),
+                f"{row.kwh:.2f}",
+                f"{row.on}/{row.appliances}",
+            )
+        more = (
+            f"{len(rows) - len(shown)} more meters are on the dashboard. " if len(rows) > len(shown) else ""
+        )
+        return Group(table, Text(f" {more}ON counts appliances. Ctrl-C stops.", "dim"))
+
+    def _printable(self, text: str) -> str:
+        text = "".join(letter if letter.isprintable() else " " for letter in text)
+        return text.encode(self._console.encoding, "replace").decode(self._console.encoding)
+
+
+class _Row:
+    def __init__(self, forecast: dict[str, Any], timezone: str) -> None:
+        self.meter: str = forecast["meter"]
+        self.time = datetime.fromisoformat(forecast["start"]).astimezone(zone(timezone)).strftime("%H:%M")
+        self.mean_w: list[int] = forecast["mean_w"]
+        self.band = f"{forecast['p10_w'][0]:,} to {forecast['p90_w'][0]:,}"
+        self.kwh = sum(self.mean_w) * forecast["step_s"] / HOUR_S / 1000
+        self.appliances = len(forecast["appliances"])
+        self.on = sum(appliance["on"] for appliance in forecast["appliances"])
+
+    def line(self) -> str:
+        return (
+            f"{self.meter} {self.time} forecast {self.mean_w[0]:,} W ({self.band}), "
+            f"{self.kwh:.2f} kWh in the next 3 hours, {self.on} of {self.appliances} appliances ON"
+        )
+
+    def spark(self, bars: str) -> str:
+        parts_w = np.repeat(self.mean_w, _SPARK_WIDTH).reshape(_SPARK_WIDTH, -1).mean(axis=1)
+        low_w, high_w = min(parts_w.min(), 0), max(parts_w.max(), 1)
+        return "".join(
+            bars[round((part_w - low_w) / (high_w - low_w) * (len(bars) - 1))] for part_w in parts_w
+        )

@@ -1,0 +1,101 @@
+// The page of the whole fleet, or of one group.
+
+import { get } from "./api.js";
+import { Chart, fan, forecastTimes } from "./chart.js";
+import { showDay } from "./day.js";
+import { bars, empty, fill, html, link, moment, mount, name, svg, table, tile } from "./dom.js";
+import { HOUR_S, clock, count, counted, energy, forecastWh, nextHourW, power, seconds } from "./format.js";
+import { meterList } from "./meters.js";
+
+const PAST_S = 3 * HOUR_S;
+
+function tiles({ minutes, meters }, local) {
+  const peak = minutes?.mean_w.indexOf(Math.max(...minutes.mean_w));
+  return [
+    tile("Total now", power(minutes?.last_w), minutes && `${power(minutes.last_w / minutes.meters)} a meter`),
+    tile("Next hour", minutes && power(nextHourW(minutes.mean_w, minutes.step_s)), "Mean power expected"),
+    tile("Next 3 hours", minutes && energy(forecastWh(minutes)),
+      minutes && `Highest at ${local.time(forecastTimes(minutes).times_s[peak])}`),
+    minutes
+      ? tile("Meters reporting", `${count(minutes.reported)}\u00a0of ${count(minutes.meters)}`,
+        minutes.reported < minutes.meters ? "The others are filled in" : "All of them")
+      : tile("Meters", count(meters)),
+  ];
+}
+
+function showTotal(chart, note, { minutes, recent }, local) {
+  if (!minutes) {
+    fill(note);
+    return chart.showEmpty("No total yet. Workers publish one each minute, once their meters are up to date.");
+  }
+  const now_s = seconds(minutes.start);
+  const past = [...recent.times_s.keys()].filter((index) => recent.times_s[index] >= now_s - PAST_S);
+  const measured = {
+    label: "Measured", colour: "--text", style: "line", width: 1.3, step_s: recent.step_s,
+    times_s: past.map((index) => recent.times_s[index]),
+    values: past.map((index) => recent.power_w[index]),
+  };
+  fill(note, `The meters' means added up; the band ${minutes.status === "warming_up" ? "is still learning from" : "comes from"} the total's own errors`);
+  chart.show([measured, ...fan(minutes)], local, now_s);
+}
+
+function groupTable(groups) {
+  if (!groups.length) return empty("No groups. A reading's ", html("code", {}, "group"), " field puts its meter in one.");
+  return table([
+    ["Group", ({ group }) => link({ group }, name(group))],
+    ["Reporting", ({ reported, meters }) => (reported == null ? null : `${count(reported)} of ${count(meters)}`), "number"],
+    ["Now", ({ last_w }) => power(last_w), "number"],
+    ["Next 3 h", ({ next_3h_wh }) => energy(next_3h_wh), "number"],
+  ], groups);
+}
+
+function profile(hours_w) {
+  const [low, high] = [Math.min(0, ...hours_w), Math.max(1, ...hours_w)];
+  const points = hours_w.flatMap((watts, hour) => (watts === null ? [] : [`${hour * 3 + 1},${(17 - (16 * (watts - low)) / (high - low)).toFixed(1)}`]));
+  return svg("svg", { class: "spark", viewBox: "0 0 72 18", role: "img", "aria-label": "Its average day" }, svg("polyline", { points: points.join(" ") }));
+}
+
+function showSegments(slots, found) {
+  fill(slots.segmentsNote, found && `Of the whole fleet, at ${found.day_ahead_price} a MWh day-ahead and ${found.real_time_price} in real time`);
+  fill(slots.segments, !found ? empty("No segments yet. ", html("code", {}, "wattcast segment --publish"), " finds them.") : table([
+    ["Segment", ({ segment }) => segment],
+    ["Cost tier", ({ tier }) => html("span", { class: `pill tier-${tier}` }, tier)],
+    ["Average day", ({ profile_w }) => profile(profile_w), "wide-only"],
+    ["Homes", ({ homes }) => count(homes), "number"],
+    ["Cost a MWh", ({ cost_per_mwh }) => cost_per_mwh?.toFixed(1), "number"],
+  ], found.segments));
+}
+
+export function fleetPage(root, route, refresh) {
+  const group = route.get("group");
+  const slots = mount(root, "fleet-page");
+  const total = new Chart(slots.total, "The measured total, and its forecast for three hours");
+  const day = new Chart(slots.day, "The day-ahead forecast of the total");
+  const updateMeters = meterList(slots, group, refresh);
+  let drawn = null;
+
+  document.title = `${group ?? "Fleet"} · wattcast`;
+  fill(slots.title, group === null ? "Fleet" : ["Group ", html("bdi", {}, group)]);
+  slots.back.hidden = group === null;
+
+  return async function update() {
+    const [fleet, { total: groupCount, groups }, segments] =
+      await Promise.all([get("fleet", { group }), get("groups"), get("segments"), updateMeters()]);
+    fill(slots.groupsNote, groupCount > groups.length && `The largest ${groups.length} of ${count(groupCount)}`);
+    fill(slots.groups, groupTable(groups));
+    showSegments(slots, segments);
+
+    const answer = JSON.stringify(fleet);
+    if (answer === drawn) return;
+    const { minutes, day_ahead, recent } = fleet;
+    const local = clock(fleet.timezone);
+    recent.times_s = recent.timestamp.map(seconds);
+    fill(slots.subtitle, counted(fleet.meters, "meter"), minutes && [" · ", moment(minutes.start, local)]);
+    fill(slots.tiles, tiles(fleet, local));
+    showTotal(total, slots.totalNote, fleet, local);
+    showDay(day, slots.dayNote, day_ahead, recent, local, day_ahead?.purchase_w && ["Optimal purchase", day_ahead.purchase_w]);
+    slots.kindsCard.hidden = !minutes?.kinds.length;
+    fill(slots.kinds, bars((minutes?.kinds ?? []).map((kind) => [kind.kind_guess, kind.expected_wh]), energy));
+    drawn = answer;
+  };
+}
