@@ -12,7 +12,7 @@ from ..kernel import Bools, Floats
 from ..state import stored
 from .calendar import HOURS
 from .chain import code_distribution, likeliest_codes
-from .prototypes import DEFAULT_PERIODS, Prototypes, learn_prototypes
+from .prototypes import DEFAULT_CLUSTERS, DEFAULT_PERIODS, Prototypes, check_layout, learn_prototypes
 
 # Short enough to encode afresh, for every meter at once, on the night that a fleet's prototypes change.
 CHAIN_DAYS = 56
@@ -48,11 +48,14 @@ class ShapeScale:
 
 @stored
 class DtwMarkov:
-    __slots__ = ("_codes", "_own", "_scale", "shape", "version")
+    __slots__ = ("_codes", "_layout", "_own", "_scale", "shape", "version")
 
-    def __init__(self) -> None:
+    def __init__(self, clusters: int = DEFAULT_CLUSTERS, periods: int = DEFAULT_PERIODS) -> None:
+        """The numbers are for the meter's own prototypes."""
+        check_layout(clusters, periods)
+        self._layout = (clusters, periods)
         self._own: Prototypes | None = None
-        self._codes = np.empty((0, DEFAULT_PERIODS), np.int8)
+        self._codes = np.empty((0, periods), np.int8)
         self._scale = ShapeScale()
         self.shape: list[int] = []
         """The likeliest prototype of each period in the last forecast."""
@@ -80,7 +83,7 @@ class DtwMarkov:
         if shared is not None:
             self._own = None
         elif refit or self._own is None:
-            self._own, renewed = learn_prototypes(complete_w, 0), True
+            self._own, renewed = learn_prototypes(complete_w, 0, *self._layout), True
         prototypes = shared or self._own
         assert prototypes is not None
         periods, clusters, _ = prototypes.shapes.shape

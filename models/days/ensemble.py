@@ -28,8 +28,8 @@ _MAX_LOG_WIDTH = 1.5
 class Ensemble:
     __slots__ = ("_log_widths", "_record", "experts")
 
-    def __init__(self, country: str | None) -> None:
-        self.experts = Experts(country)
+    def __init__(self, experts: Experts) -> None:
+        self.experts = experts
         self._record = Record()
         self._log_widths = [0.0, 0.0]
 

@@ -52,9 +52,9 @@ class Advice:
 class Experts:
     __slots__ = ("_end_day", "_refit_phase", "_temperatures", "country", "dtw", "emd", "kwf")
 
-    def __init__(self, country: str | None) -> None:
+    def __init__(self, country: str | None, dtw: DtwMarkov) -> None:
         self.country = country
-        self.dtw = DtwMarkov()
+        self.dtw = dtw
         self.emd = EmdMarkov()
         self.kwf = Kwf()
         self._temperatures = Temperatures()

@@ -10,8 +10,11 @@ from ..kernel import Floats
 from ..state import stored
 from .calendar import HOURS, by_clock_hour, check_country, clock_hours, day_of, day_start_s
 from .context import DayContext
+from .dtw_markov import DtwMarkov
 from .ensemble import Ensemble
+from .experts import Experts
 from .history import DayHistory
+from .prototypes import DEFAULT_CLUSTERS, DEFAULT_PERIODS
 from .result import DayAhead
 
 _LONGEST_DAY_HOURS = 26
@@ -22,7 +25,17 @@ ContextSource = Callable[[int], DayContext | None]
 
 @stored
 class DayAheadForecaster:
-    """One meter's day-ahead forecasts. `country` is an ISO 3166 code such as FR or GB-ENG, for holidays."""
+    """One meter's day-ahead forecasts.
+
+    `country` is an ISO 3166 code such as FR or GB-ENG, for holidays. `clusters` and `periods` lay out the
+    DTW prototypes that the meter learns while it is given none.
+
+    >>> days = DayAheadForecaster("Europe/Paris")
+    >>> for hour in range(24):
+    ...     forecast = days.add(1_704_063_600 + 3600 * hour, 3600, 400.0)
+    >>> forecast.status, len(forecast.mean_w), round(forecast.mean_w[0])
+    ('warming_up', 24, 400)
+    """
 
     __slots__ = (
         "_day",
@@ -38,13 +51,19 @@ class DayAheadForecaster:
         "timezone",
     )
 
-    def __init__(self, timezone: str = "UTC", country: str | None = None) -> None:
+    def __init__(
+        self,
+        timezone: str = "UTC",
+        country: str | None = None,
+        clusters: int = DEFAULT_CLUSTERS,
+        periods: int = DEFAULT_PERIODS,
+    ) -> None:
         zone(timezone)
         check_country(country)
         self.timezone = timezone
         self.history = DayHistory(timezone)
         self.latest: DayAhead | None = None
-        self._ensemble = Ensemble(country)
+        self._ensemble = Ensemble(Experts(country, DtwMarkov(clusters, periods)))
         self._day = self._day_start_s = self._day_end_s = self._hour_end_s = _NEVER
         self._today_w = np.full(_LONGEST_DAY_HOURS, np.nan, np.float32)
         self._energy_ws = 0.0

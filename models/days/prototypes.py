@@ -17,6 +17,8 @@ from .dtw import dtw_matrix
 
 DEFAULT_CLUSTERS = 12
 DEFAULT_PERIODS = 2
+# The paper's range. The chain's distribution sums over clusters ** periods paths.
+MAX_CLUSTERS, MAX_PERIODS = 50, 3
 UNKNOWN = -1
 
 # The distance matrix is quadratic in the number of curves.
@@ -52,12 +54,19 @@ def learn_prototypes(
 
     The result depends on the rows and their order alone. Of more than MAX_CURVES, a fixed sample is used.
     """
-    if not 1 <= clusters <= 127:
-        raise WattcastError(f"the number of prototypes must be from 1 to 127, not {clusters}")
+    check_layout(clusters, periods)
     pieces = normalized_pieces(sample_days(days_w), periods)
     if not len(pieces):
         return None
     return Prototypes(np.array([_medoids(curves, clusters) for curves in pieces.transpose(1, 0, 2)]), version)
+
+
+def check_layout(clusters: int, periods: int) -> None:
+    if not (1 <= clusters <= MAX_CLUSTERS and 1 <= periods <= MAX_PERIODS):
+        raise WattcastError(
+            f"day shapes need 1 to {MAX_CLUSTERS} clusters and 1 to {MAX_PERIODS} periods, "
+            f"not {clusters} and {periods}"
+        )
 
 
 def _medoids(curves: Floats, count: int) -> Floats:
@@ -81,8 +90,6 @@ def sample_days(days_w: Floats) -> Floats:
 
 def normalized_pieces(days_w: Floats, periods: int) -> Floats:
     """[day, period, hour]. Absolute values sum to one, so that export keeps its sign. No use is flat."""
-    if periods < 1 or HOURS % periods:
-        raise WattcastError(f"a day of {HOURS} hours cannot be cut into {periods} equal periods")
     pieces = smooth(days_w).reshape(len(days_w), periods, HOURS // periods)
     totals = np.abs(pieces).sum(axis=2, keepdims=True)
     return np.divide(pieces, totals, out=np.full_like(pieces, periods / HOURS), where=totals != 0)

@@ -15,8 +15,8 @@ class DayAhead:
     """Hourly values from local midnight: 23, 24 or 25 of them."""
 
     __slots__ = (
-        "curves_w",
         "_weights",
+        "curves_w",
         "levels_w",
         "notices",
         "prototypes_version",

@@ -1,0 +1,31 @@
+"""The real homes of the day-ahead benchmarks."""
+
+from pathlib import Path
+
+from five_homes import DATA, ZONES, open_home
+
+from wattcast.replay.inputs import WeatherOptions, weather_book
+from wattcast.replay.readers import MeterSource, ReadOptions, open_meters
+from wattcast.stream.weather import WeatherBook
+
+LONDON_ZONE = "Europe/London"
+
+
+def london(held_out: bool) -> list[MeterSource]:
+    """Every other home by name: the gate is fitted on the first, the third and so on."""
+    return open_meters(
+        sorted((DATA / "london").glob("*.csv.gz"))[held_out::2], ReadOptions(timezone=LONDON_ZONE)
+    )
+
+
+def long_homes() -> list[MeterSource]:
+    return [open_home(name, days=0) for name in ZONES]
+
+
+def ampds() -> tuple[MeterSource, WeatherBook]:
+    folder = DATA / "native" / "ampds"
+    return open_meters([folder / "AMPdsR1_1hr_Wh.csv"])[0], weather(folder / "Climate_HourlyWeather.csv")
+
+
+def weather(path: Path, as_forecast: bool = False) -> WeatherBook:
+    return weather_book(WeatherOptions(path, as_forecast), ReadOptions())

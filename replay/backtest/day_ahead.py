@@ -1,0 +1,141 @@
+"""The day-ahead part of a backtest: the published forecast, every model alone, and the rivals."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from ...models.days.search import LayoutScore, choose_layout, search_layouts
+from ...models.errors import WattcastError
+from ...models.options import ModelOptions
+from ...stream.settings import EngineSettings
+from ...stream.weather import WeatherBook
+from ..prototypes import fleet_prototypes
+from ..readers import MeterSource
+from .day_trial import PUBLISHED, DayResult, DaySetup, score_days
+from .extra import require
+from .scoring import in_parallel
+from .section import Section, Table
+
+TITLE = "Day ahead"
+SEARCH_CLUSTERS = (2, 4, 6, 8, 12, 16, 24)
+SEARCH_PERIODS = (1, 2, 3)
+SEARCH_METERS = 30
+SEARCH_DAYS = 28
+
+# The label, and the factor from the JSON's value to the table's.
+_COLUMNS = {
+    "rmse_ratio": ("RMSE ratio", 1),
+    "mae_ratio": ("MAE ratio", 1),
+    "dtwe": ("DTWE", 1),
+    "mape": ("MAPE %", 100),
+    "bias": ("bias %", 100),
+    "coverage_80": ("cover %", 100),
+    "weight": ("weight %", 100),
+}
+
+
+@dataclass(frozen=True)
+class DayOptions:
+    TITLE = TITLE
+
+    day_warm_up: Annotated[
+        int | None, "Days of learning before the first scored day. Unset: 56, or half of a shorter file."
+    ] = None
+    day_rivals: Annotated[bool, "Also score recency regression, an additive model, SVR and a network."] = (
+        False
+    )
+    day_search: Annotated[bool, "Search over the number of DTW prototypes and of periods a day."] = False
+
+    def __post_init__(self) -> None:
+        if self.day_warm_up is not None and self.day_warm_up < 1:
+            raise WattcastError(f"--day-warm-up is {self.day_warm_up}, and must be 1 or more")
+
+
+def backtest_days(
+    sources: Sequence[MeterSource],
+    options: DayOptions,
+    engine: EngineSettings,
+    model: ModelOptions,
+    weather: WeatherBook,
+    jobs: int = 0,
+) -> Section:
+    if options.day_rivals:
+        require("sklearn")
+    prototypes_at = fleet_prototypes(sources, engine.timezone)
+    setup = DaySetup(engine, model, weather, prototypes_at, options.day_warm_up, options.day_rivals)
+    outcomes = list(in_parallel(partial(score_days, setup=setup), sources, jobs))
+    notes = [
+        f"{source.meter}: no day-ahead scores, as it has no day after the warm-up or is mostly zero"
+        for source, result in zip(sources, outcomes, strict=True)
+        if result is None
+    ]
+    results = [result for result in outcomes if result]
+    if not results:
+        return Section(TITLE, {}, [], notes)
+
+    median = median_scores(results)
+    data: dict[str, Any] = {
+        "median": median,
+        "meters": {result.meter: {"hours": result.hours, "models": result.scores} for result in results},
+    }
+    tables = [
+        _table(
+            "Hourly means of the next day",
+            "model",
+            dict(sorted(median.items(), key=lambda item: item[1]["rmse_ratio"])),
+            f"The median of {len(results)} meter(s), and the mean weight. Ratios are to last_7_days.",
+        ),
+        _table("The published day by meter", "meter", {r.meter: r.scores[PUBLISHED] for r in results}),
+    ]
+    tables[-1].detail = True
+    layouts = _search(results) if options.day_search else []
+    if layouts:
+        chosen = choose_layout(layouts)
+        data["search"] = {"layouts": list(map(asdict, layouts)), "chosen": chosen and asdict(chosen)}
+        tables.append(_search_table(layouts, chosen))
+    return Section(TITLE, {"day_ahead": data}, tables, notes, partial(_figures, results, layouts))
+
+
+def median_scores(results: Sequence[DayResult]) -> dict[str, dict[str, float]]:
+    """The median meter's figures; but the mean weights, which add up to one."""
+
+    def summary(model: str, metric: str) -> float:
+        values = np.array([result.scores[model][metric] for result in results])
+        values = values[~np.isnan(values)]
+        return float((np.mean if metric == "weight" else np.median)(values)) if len(values) else np.nan
+
+    return {
+        model: {metric: summary(model, metric) for metric in row} for model, row in results[0].scores.items()
+    }
+
+
+def _table(title: str, key: str, scores: dict[str, dict[str, float]], caption: str = "") -> Table:
+    columns = {metric: column for metric, column in _COLUMNS.items() if key == "model" or metric != "weight"}
+    rows = [
+        [name, *(row[metric] * factor for metric, (_, factor) in columns.items())]
+        for name, row in scores.items()
+    ]
+    return Table(title, [key, *(label for label, _ in columns.values())], rows, caption)
+
+
+def _search(results: Sequence[DayResult]) -> list[LayoutScore]:
+    homes = [result.days for result in results[:SEARCH_METERS]]
+    scored_days = max(min(SEARCH_DAYS, max(len(home.working) for home in homes) // 2), 1)
+    return search_layouts(homes, SEARCH_CLUSTERS, SEARCH_PERIODS, scored_days)
+
+
+def _search_table(layouts: list[LayoutScore], chosen: LayoutScore | None) -> Table:
+    caption = ""
+    if chosen:
+        caption = f"Simplest within 1% of the best: K = {chosen.clusters} in {chosen.periods} period(s)."
+    rows = [list(asdict(layout).values()) for layout in layouts]
+    return Table("DTW prototypes", ["K", "periods", "WC", "WB", "WCBCR", "entropy", "DTWE"], rows, caption)
+
+
+def _figures(results: Sequence[DayResult], layouts: list[LayoutScore]) -> list[Any]:
+    from .day_plots import day_figures
+
+    return day_figures(results, layouts)
