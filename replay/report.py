@@ -4,21 +4,17 @@
     report.heading("Error by horizon")
     report.table(["model", "RMSE (W)"], [["wattcast", 412.3]])
     report.figure(plotly.graph_objects.Figure(...))
-    report.write(Path("report.html"))
+    page = report.html()
 
 Every string is shown as text, never as markup, so callers pass names from users' files as they are.
 """
 
 import json
 import math
-import os
 from collections.abc import Iterable, Sequence
 from html import escape
 from numbers import Integral, Real
-from pathlib import Path
 from typing import Any
-
-from ..models.errors import WattcastError
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers, and three more.
 COLOURS = (
@@ -119,16 +115,6 @@ class Report:
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{self._title}</title><style>{_CSS}</style></head><body>\n{body}\n{scripts}</body></html>\n"
         )
-
-    def write(self, path: Path) -> None:
-        """An existing file is replaced only by a whole page."""
-        partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-        try:
-            partial.write_text(self.html(), encoding="utf-8", errors="replace")
-            partial.replace(path)
-        except OSError as error:
-            partial.unlink(missing_ok=True)
-            raise WattcastError(f"cannot write {path}: {error.strerror}") from None
 
 
 def cell_text(value: object) -> str:

@@ -63,4 +63,4 @@ def score_circuits(home: Home, loads_w: dict[str, Floats], minutes: slice, taugh
 
 
 def _f1(truth: Bools, guess: Bools) -> float:
-    return ratio(2 * np.count_nonzero(truth & guess), max(1, truth.sum() + guess.sum()))
+    return ratio(2 * int((truth & guess).sum()), max(1, truth.sum() + guess.sum()))

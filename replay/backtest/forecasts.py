@@ -57,7 +57,7 @@ def walk_forward(model: Model, home: Home, origins: Ints) -> Forecasts:
 
 
 def _checked(given: ArrayLike | dict[str, ArrayLike], horizon: int, model: str) -> dict[str, ArrayLike]:
-    series = given if isinstance(given, dict) else {"mean_w": given}
+    series: dict[str, ArrayLike] = given if isinstance(given, dict) else {"mean_w": given}
     if "mean_w" not in series or series.keys() - {"mean_w", *QUANTILES}:
         raise WattcastError(f"{model} gave {list(series)}: give mean_w, and any of {', '.join(QUANTILES)}")
     for name, values in series.items():

@@ -62,8 +62,10 @@ def first_days(source: MeterSource, days: float) -> MeterSource:
         end_s = (blocks[0] if blocks else block).timestamp_s[0] + (days or math.inf) * DAY_S
         rows = int(np.searchsorted(block.timestamp_s, end_s))
         if rows:
-            columns = (column[:rows] for column in (block.timestamp_s, block.power_w, block.interval_s))
-            blocks.append(Block(*columns, {name: watts[:rows] for name, watts in block.circuits.items()}))
+            circuits = {name: watts[:rows] for name, watts in block.circuits.items()}
+            blocks.append(
+                Block(block.timestamp_s[:rows], block.power_w[:rows], block.interval_s[:rows], circuits)
+            )
         if rows < len(block):
             break
     return replace(source, blocks=partial(iter, blocks))

@@ -20,6 +20,7 @@ def minutes_section(results: Sequence[MeterResult], setup: Setup) -> Section:
     meters = {result.meter: result.scores for result in results if result.scores}
     section = Section("The next three hours", {"meters": meters, "mean": {}}, [])
     if not meters:
+        section.notes.append("No meter has forecasts of the next three hours to score.")
         return section
     names, missing = choose(setup.options.models)
     scored = {name: [m["models"][name] for m in meters.values() if name in m["models"]] for name in names}

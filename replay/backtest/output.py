@@ -1,7 +1,6 @@
 """A backtest's sections as JSON and as a report."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import msgspec
 
@@ -23,7 +22,7 @@ def as_json(sections: Sequence[Section], notes: Sequence[str]) -> str:
     return msgspec.json.format(encoded, indent=1).decode()
 
 
-def write_report(sections: Sequence[Section], notes: Sequence[str], path: Path) -> None:
+def as_html(sections: Sequence[Section], notes: Sequence[str]) -> str:
     report = Report("wattcast backtest")
     for section in sections:
         report.heading(section.title)
@@ -41,4 +40,4 @@ def write_report(sections: Sequence[Section], notes: Sequence[str], path: Path) 
     if notes:
         report.heading("Notes on the meters")
         report.table(["note"], [[note] for note in notes])
-    report.write(path)
+    return report.html()

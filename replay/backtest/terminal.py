@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable
 from numbers import Real
 
+from ..readers.findings import printable
 from ..report import cell_text
 from .section import Section, Table
 
@@ -30,7 +31,3 @@ def print_tables(tables: Iterable[Table]) -> None:
             print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in aligned).rstrip())
         if table.caption:
             print(textwrap.fill(printable(table.caption), _TEXT_WIDTH))
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)

@@ -85,7 +85,7 @@ class Trial:
                     # Messages carry whole watts.
                     curves_w[:-1, row] = np.rint([getattr(forecast, name) for name in _CURVES])
                     if home.step_s == MINUTE_S:
-                        last_w = home.power_w[self.origins[row] - 1]
+                        last_w = float(home.power_w[self.origins[row] - 1])
                         curves_w[-1, row] = _independent_w(forecast, meter, last_w)
                         on_sets.predicted(forecast)
             if meter.step_s == MINUTE_S:
