@@ -8,10 +8,11 @@ import heapq
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
+from ...stream.messages import Reading
 from .source import MeterSource
 
 _VALUES_IN_MEMORY = 400_000
@@ -32,7 +33,7 @@ def merge(
     *,
     circuits: bool = True,
     progress: Callable[[float], None] | None = None,
-) -> Iterator[Any]:
+) -> Iterator[Reading]:
     """Readings by rising stamp; equal stamps come in the order of `sources`.
 
     `progress` is called now and then with the fraction of the readings that are out.
@@ -60,8 +61,7 @@ def _write(file: IO[bytes], source: MeterSource, with_circuits: bool) -> list[_S
     return stretches
 
 
-def _read(file: IO[bytes], source: MeterSource, stretches: list[_Stretch], share: int) -> Iterator[Any]:
-    from ...stream.messages import Reading
+def _read(file: IO[bytes], source: MeterSource, stretches: list[_Stretch], share: int) -> Iterator[Reading]:
 
     for offset, rows, names in stretches:
         width = 3 + len(names)

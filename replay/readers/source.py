@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from .findings import Findings
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
@@ -23,6 +25,17 @@ class Block:
         return len(self.timestamp_s)
 
 
+@dataclass(frozen=True)
+class Origin:
+    """How a meter came out of its files."""
+
+    files: list[str]
+    findings: Findings
+    import_kwh: float
+    export_kwh: float
+    """The file's own totals. Readings hold their difference, less what a counter gained during gaps."""
+
+
 @dataclass
 class MeterSource:
     meter: str
@@ -30,3 +43,4 @@ class MeterSource:
     timezone: str | None = None
     group: str | None = None
     notes: list[str] = field(default_factory=list)
+    origin: Origin | None = None

@@ -1,0 +1,1 @@
+"""Formats and research data sets whose layout is fixed by a specification."""

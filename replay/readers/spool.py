@@ -1,0 +1,63 @@
+"""Arrays parked in a temporary file, so that memory does not grow with the input."""
+
+import os
+import tempfile
+import weakref
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .source import Floats
+
+
+class Spool:
+    """The file has no name, so it goes when the last `Parked` does, even if the process is killed."""
+
+    def __init__(self) -> None:
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        self._file = file
+        self._size = 0
+
+    def park(self, values: NDArray[Any]) -> "Parked":
+        if not len(values) or (values == values[0]).all() or np.isnan(values).all():
+            return Parked(None, 0, len(values), "f8", float(values[0]) if len(values) else 0.0)
+        packed, base = _narrowest(values)
+        self._file.write(packed.tobytes())
+        self._size += packed.nbytes
+        return Parked(self, self._size - packed.nbytes, len(packed), packed.dtype.str, base)
+
+    def read(self, offset: int, size: int) -> bytes:
+        self._file.flush()
+        # Forked workers share the file's position, so none may rely on it.
+        return os.pread(self._file.fileno(), size, offset)
+
+
+class Parked(NamedTuple):
+    home: Spool | bytes | None
+    offset: int
+    rows: int
+    dtype: str
+    base: float
+
+    def load(self) -> Floats:
+        if self.home is None:
+            return np.full(self.rows, self.base)
+        return np.frombuffer(self._bytes(), self.dtype).astype(np.float64) + self.base
+
+    def _bytes(self) -> bytes:
+        if isinstance(self.home, Spool):
+            return self.home.read(self.offset, self.rows * np.dtype(self.dtype).itemsize)
+        return self.home or b""
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        """Another process cannot open the file, so the values travel."""
+        return Parked, (self._bytes() or None, 0, self.rows, self.dtype, self.base)
+
+
+def _narrowest(values: NDArray[Any]) -> tuple[NDArray[Any], float]:
+    low, high = float(values.min()), float(values.max())
+    if max(-low, high) < 2**52 and high - low < 2**32 and (np.floor(values) == values).all():
+        return (values - low).astype(np.uint16 if high - low < 2**16 else np.uint32), low
+    return values.astype(np.float64, copy=False), 0.0

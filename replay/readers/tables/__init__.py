@@ -1,0 +1,1 @@
+"""The general table reader: from text to stamped columns of numbers."""

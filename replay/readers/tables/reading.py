@@ -1,0 +1,202 @@
+"""The general table reader: a table's rows, sorted into series by meter and register."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....models.errors import WattcastError
+from ..findings import Findings, listed, quoted
+from ..limits import MAX_SERIES_IN_A_FILE
+from ..options import ReadOptions
+from ..ordering import OrderedRows
+from ..recording import Piece, Recording, Series
+from ..source import Floats
+from ..spool import Parked, Spool
+from .labels import label
+from .layout import Layout, find_layout, identity_in_title, unit_in_title
+from .numbers import unwrap
+from .placing import place_in_time, stamps_are_ends
+from .table import Chunk, Table
+from .time_columns import TimeColumns, find_time_columns
+from .timeline import CountedTimeline, Timeline, Times
+
+_EXAMPLES = 3
+
+
+@dataclass
+class _Gathered:
+    """A series whose stamps are still as written."""
+
+    series: Series
+    meter: str | None
+    group: str | None
+    offsets_s: list[Parked] = field(default_factory=list)
+
+
+def read_table(
+    table: Table, options: ReadOptions, spool: Spool, layout: Layout | None = None
+) -> list[Recording]:
+    times = find_time_columns(table, options)
+    layout = layout or find_layout(table, times, options)
+    table.numbers.settle(
+        cell for column in (times and times.slots) or layout.values for cell in table.sample[column]
+    )
+    before = table.findings
+    for spare in (None, *layout.spare_keys):
+        table.findings = Findings()
+        table.findings.absorb(before)
+        attempt = layout
+        if spare is not None:
+            values = {place: column for place, column in layout.values.items() if place != spare}
+            attempt = replace(layout, keys=[*layout.keys, spare], values=values or layout.values)
+        recordings = _read(table, times, attempt, options, spool)
+        if not any(_is_several_series(series) for recording in recordings for series in recording.series):
+            for recording in recordings:
+                recording.findings.absorb(before)
+            return recordings
+    raise WattcastError(
+        "many rows share a stamp and differ in value. If they are several meters or registers, name "
+        "the column that tells them apart with --meter-column; if the time of day is in a column of its own, "
+        f"give --time-column DATE,TIME. The columns are {listed(table.names)}"
+    )
+
+
+def _is_several_series(series: Series) -> bool:
+    rows = OrderedRows(series.pieces)
+    if len(rows.repeated_rows) < max(len(rows) / 4, 2) or rows.disagreement(range(len(series.columns))) < 0.3:
+        return False
+    # Loggers that outrun their own clock write several samples under one second.
+    return not series.usual_gap_s < 10
+
+
+def _read(
+    table: Table, times: TimeColumns | None, layout: Layout, options: ReadOptions, spool: Spool
+) -> list[Recording]:
+    timeline = Timeline(table, times, options) if times else CountedTimeline(table, options)
+    gathered = _gather(table, timeline, times.slots if times else (), layout, spool)
+    if not gathered:
+        lost = "; ".join(table.findings.notes()[-1:])
+        raise WattcastError(
+            f"no row could be read ({lost or 'all are blank'}): check --time-column and --decimal"
+        )
+    side = options.stamp or ("start" if layout.is_tidy or layout.timezone else timeline.said_side)
+    zone = timeline.zone or layout.timezone
+    are_ends = stamps_are_ends([(one.series, one.offsets_s) for one in gathered], side, zone, table.findings)
+    recordings: dict[str | None, Recording] = {}
+    for one in gathered:
+        if one.meter not in recordings:
+            recordings[one.meter] = Recording(
+                one.meter or table.file.stem,
+                [table.file],
+                [],
+                Findings(),
+                options.timezone or zone,
+                one.group,
+                None if one.meter else identity_in_title(table),
+                is_named=bool(one.meter),
+                is_table=True,
+            )
+        recording = recordings[one.meter]
+        one.series.stamps_are_ends = are_ends
+        place_in_time(one.series, one.offsets_s, zone, timeline.is_standard_time, spool, recording.findings)
+        recording.series.append(one.series)
+    for number, recording in enumerate(recordings.values()):
+        # A row that cannot be read belongs to no meter, and is counted once.
+        recording.findings.absorb(table.findings if number == 0 else replace(table.findings, dropped={}))
+    return list(recordings.values())
+
+
+def _gather(
+    table: Table, timeline: Timeline | CountedTimeline, slots: tuple[int, ...], layout: Layout, spool: Spool
+) -> list[_Gathered]:
+    keys = [column for column in (layout.meter, layout.group, *layout.keys) if column is not None]
+    numbers = [*timeline.number_columns, *(slots or layout.values)]
+    gathered: dict[tuple[str, ...], _Gathered] = {}
+    for chunk in table.chunks([*timeline.text_columns, *keys], numbers, exact=layout.is_tidy):
+        times, per_line = timeline.read(chunk), len(slots) or 1
+        if slots:
+            unit = layout.values[slots[0]].unit
+            values = [
+                np.column_stack([table.numbers.parse(chunk.columns[slot], unit) for slot in slots]).ravel()
+            ]
+        else:
+            values = [table.numbers.parse(chunk.columns[place], c.unit) for place, c in layout.values.items()]
+        is_dated = ~np.isnan(times.written_s)
+        has_time = is_dated.reshape(-1, per_line).any(axis=1)
+        table.drop(chunk, ~has_time, "with no readable time")
+        table.drop(chunk, has_time & chunk.overflows, "with more cells than the header")
+        for key, rows in _rows_by_key(
+            chunk, keys, is_dated & ~np.repeat(chunk.overflows, per_line), per_line
+        ):
+            if key not in gathered:
+                if len(gathered) >= MAX_SERIES_IN_A_FILE:
+                    raise WattcastError(
+                        f"it holds over {MAX_SERIES_IN_A_FILE:,} meters and registers, the limit"
+                    )
+                gathered[key] = _start_series(table, layout, dict(zip(keys, key, strict=True)))
+            _add_rows(gathered[key], times, values, rows, spool)
+            _keep_unreadable(gathered[key].series, values, rows, chunk, per_line)
+    if layout.meter is not None:
+        table.findings.understood["meter"] = quoted(table.names[layout.meter])
+    return list(gathered.values())
+
+
+def _rows_by_key(
+    chunk: Chunk, keys: list[int], usable: NDArray[np.bool_], per_line: int
+) -> Iterator[tuple[tuple[str, ...], NDArray[np.intp]]]:
+    import pandas as pd
+
+    rows = np.flatnonzero(usable)
+    if not len(rows):
+        return
+    codes = np.zeros(len(rows), np.int64)
+    for column in keys:
+        own, distinct = pd.factorize(chunk.columns[column][rows // per_line])
+        codes = pd.factorize(codes * len(distinct) + own)[0]
+    order = np.argsort(codes, kind="stable")
+    for group in np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1):
+        yield tuple(unwrap(chunk.columns[column][group[0] // per_line]) for column in keys), group
+
+
+def _start_series(table: Table, layout: Layout, cells: dict[int, str]) -> _Gathered:
+    units = {column: label(cells[column]).unit for column in layout.keys}
+    # A bare `1` or `A` means something only with its column's name.
+    parts = [
+        f"{table.names[column]} {cells[column]}" if len(cells[column]) == 1 and not unit else cells[column]
+        for column, unit in units.items()
+    ]
+    key, unit = " ".join(filter(None, parts)), next(filter(None, reversed(units.values())), None)
+    columns = [
+        replace(
+            column,
+            name=f"{key} {column.name}" if key and len(layout.values) > 1 else key or column.name,
+            unit=unit or column.unit or unit_in_title(table),
+        )
+        for column in layout.values.values()
+    ]
+    series = Series(columns, key=key, is_tidy=layout.is_tidy)
+    series.is_foreign = any(table.label(c).says("unit") and cells[c] and not units[c] for c in layout.keys)
+    meter, group = (
+        cells.get(-1 if column is None else column) or None for column in (layout.meter, layout.group)
+    )
+    return _Gathered(series, meter, group)
+
+
+def _add_rows(
+    to: _Gathered, times: Times, values: list[Floats], rows: NDArray[np.intp], spool: Spool
+) -> None:
+    spans = None if times.span_s is None else spool.park(times.span_s[rows])
+    parked = [spool.park(column[rows]) for column in values]
+    to.series.pieces.append(Piece(spool.park(times.written_s[rows]), spans, parked))
+    to.offsets_s.append(spool.park(times.offset_s[rows]))
+
+
+def _keep_unreadable(
+    series: Series, values: list[Floats], rows: NDArray[np.intp], chunk: Chunk, per_line: int
+) -> None:
+    for place, column in enumerate(values):
+        if len(examples := series.unreadable.setdefault(place, [])) < _EXAMPLES:
+            for line in rows[~np.isfinite(column[rows])][: _EXAMPLES - len(examples)] // per_line:
+                examples.append(f"line {chunk.first_line + line} {quoted(chunk.lines[line])}")
