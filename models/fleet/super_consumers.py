@@ -50,12 +50,10 @@ def gather(
     kept, usable = typical(contributions), ~np.isnan(contributions[:, 0])
     labels, scales = np.zeros(len(contributions), np.int64), np.zeros(0, np.int64)
     if kept.sum() > 1:
-        shares = np.clip(contributions, 1e-6, 1 - 1e-6)
-        features = np.log(shares / (1 - shares))
-        weights = feature_weights(features[kept])
+        weights = feature_weights(contributions[kept])
         scales = np.flatnonzero(weights)
         if len(scales):
-            features = (features * weights)[:, scales]
+            features = (contributions * weights)[:, scales]
             count = count or min(SUPER_CONSUMERS, max(int(usable.sum()) // _MIN_MEAN_HOMES, 2))
             medoids = features[kept][chunked_pam(features[kept], count, chunk)]
             labels[usable] = by_size(vq(features[usable], medoids)[0])

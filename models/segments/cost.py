@@ -15,7 +15,7 @@ import numpy as np
 from ..fleet.purchase import Prices
 from ..kernel import Floats, Ints
 
-TIERS = ("low", "medium", "high")
+TIERS: tuple[str, ...] = ("low", "medium", "high")
 
 _W_PER_MW = 1e6
 

@@ -94,7 +94,7 @@ def find_segments(homes: Sequence[Demand], prices: Prices, options: SegmentOptio
     variation = float(np.median(variations)) if variations else 0.0
 
     segments, labels = [], np.empty(len(homes), np.int64)
-    for rank, i in enumerate(np.argsort(costs, kind="stable")):
+    for rank, i in enumerate(np.argsort(costs, kind="stable").tolist()):
         centre, reach = int(clustering.centres[clusters[i]]), float(clustering.distance[members[i]].max())
         signature_cost = signature_cost_per_mwh(homes[centre].shape, variation, prices)
         segments.append(Segment(members[i], centre, reach, tier_names[i], services[i], signature_cost))

@@ -73,8 +73,8 @@ def _add_clusters(report: Report, walk: FleetWalk, choice: Choice) -> None:
             mape = [100 * error for error in errors.values()]
             figure.add_scatter(x=list(errors), y=mape, name=name, mode="lines+markers", line_color=colour)
             figure.add_hline(mape[0], line={"color": colour, "dash": "dot", "width": 1})
-    figure.update_layout(xaxis={"title": "Clusters (dotted: direct)", "type": "log"}, yaxis_title="MAPE (%)")
-    report.figure(figure)
+    axis = {"title": "Clusters (dotted: direct)", "type": "log", "tickvals": [1, 2, 5, 10, 20, 50, 100, 200]}
+    report.figure(figure.update_layout(xaxis=axis, yaxis_title="MAPE (%)"))
     chosen = dict([*walk.chosen, (choice.partition.chosen_s, len(choice.partition))])
     report.table(
         ["Chosen on", "Clusters"], [[local_date(walk.timezone, s), size] for s, size in chosen.items()]
@@ -119,7 +119,7 @@ def _recent_days(walk: FleetWalk, forecasts: Sequence[TotalDayAhead]) -> go.Figu
 def _weights(walk: FleetWalk, forecasts: Sequence[TotalDayAhead]) -> go.Figure:
     dates = [local_date(walk.timezone, day.start_s) for day in forecasts]
     figure = go.Figure()
-    for name in EXPERTS:
+    for name in (name for name in EXPERTS if any(name in day.weights for day in forecasts)):
         weights = [day.weights.get(name, 0) for day in forecasts]
         figure.add_scatter(
             x=dates, y=weights, name=LABELS[name], stackgroup="all", mode="lines", line_width=0

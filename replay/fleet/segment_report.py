@@ -73,7 +73,7 @@ def _add_segments(report: Report, found: FleetSegments) -> None:
     signatures.update_layout(
         title="Signatures, as load duration curves",
         xaxis_title="Share of hours above this load (%)",
-        yaxis_title="Standard deviations from the mean",
+        yaxis={"title": "Standard deviations from the mean", "range": [-2.5, 4]},
     )
     report.figure(signatures)
     report.figure(profiles.update_layout(title="The average home's day", xaxis_title="Hour", yaxis_title="W"))
