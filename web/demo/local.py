@@ -55,7 +55,7 @@ async def play(
 
             terminal.say(f"Dashboard at {url}", "bold")
             terminal.say(f"Live forecasts, at {settings.speed:g} times real time:")
-            segmenting = asyncio.create_task(asyncio.to_thread(_segment, store))
+            segmenting = asyncio.create_task(asyncio.to_thread(find_segments, store))
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(settings.duration):
                     with terminal.forecasts(zone_of) as show:
@@ -71,7 +71,7 @@ async def play(
             await segmenting
 
 
-def _segment(store: Store) -> None:
+def find_segments(store: Store) -> None:
     # Under a week of readings makes no segments, and the dashboard says that there are none.
     with contextlib.suppress(WattcastError), spooled(stored_meters(store), None, lambda _: None) as spool:
         publish_segments(store, segment_fleet(spool, PAPER_PRICES, SegmentOptions()))

@@ -28,7 +28,7 @@ export function showAccuracy(chart, slots, horizons, minutesAhead, recent, local
   const times_s = past.timestamp.map(seconds);
   // Only some forecasts are kept: each is drawn until the next.
   const spacings_s = times_s.slice(1).map((time_s, index) => time_s - times_s[index]);
-  const times = { times_s, step_s: spacings_s.length ? Math.min(...spacings_s) : recent.step_s };
+  const times = { times_s, step_s: spacings_s.length ? Math.min(...spacings_s) : recent.step_s, sloped: recent.step_s === MINUTE_S };
   fill(slots.accuracyNote, `Made ${duration(minutesAhead)} before each reading, over ${duration((times_s.at(-1) - times_s[0] + times.step_s) / MINUTE_S)}`);
   const [band, mean] = fan(past, times);
   chart.show([

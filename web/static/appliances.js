@@ -70,9 +70,9 @@ export function timeline(forecast, looks, local, widthPx) {
     .map((time_s) => (time_s - start_s) / MINUTE_S)
     .filter((minute) => minute < 0.92 * minutes)
     .map((minute) => html("span", { style: `left: ${at(minute)}` }, time(minute)));
-  return html("div", { class: "timeline" },
+  return html("div", { class: "timeline", style: `--rows: ${forecast.appliances.length + 1}` },
     forecast.appliances.toSorted((a, b) => b.power_w - a.power_w).map((appliance) => [
-      html("span", { class: "who" }, looks.tag(appliance)),
+      html("span", { class: "who", title: looks.label(appliance.name) }, looks.tag(appliance)),
       html("span", { class: "number" }, power(appliance.power_w)),
       track(appliance),
     ]),

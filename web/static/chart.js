@@ -3,12 +3,13 @@
 //
 // A series is {label, colour (a CSS variable), style, times_s, step_s, values}, each value holding for a
 // step. `style` is "area" (stacked), "line", "dotted", or "band", which also has `lows`.
+// It is drawn as stairs unless it is `sloped`.
 
 import { empty, fill, html, name, swatch } from "./dom.js";
-import { power, range, scale, seconds, ticks } from "./format.js";
+import { MINUTE_S, power, range, scale, seconds, ticks } from "./format.js";
 
 const MARGIN = { l: 54, r: 6, t: 8, b: 26 };
-const TICK_WIDTH_PX = 72;
+const TICK_WIDTH_PX = 58;
 
 const darkMode = matchMedia("(prefers-color-scheme: dark)");
 const css = (variable) => getComputedStyle(document.documentElement).getPropertyValue(variable).trim();
@@ -16,7 +17,8 @@ const key = ({ colour, style }) => swatch(colour, style);
 
 export function forecastTimes(forecast) {
   const start_s = seconds(forecast.start);
-  return { times_s: forecast.mean_w.map((_, index) => start_s + index * forecast.step_s), step_s: forecast.step_s };
+  const { step_s } = forecast;
+  return { times_s: forecast.mean_w.map((_, index) => start_s + index * step_s), step_s, sloped: step_s === MINUTE_S };
 }
 
 /** A forecast's mean and band. */
@@ -37,11 +39,11 @@ function stretches({ times_s, step_s }) {
   return found;
 }
 
-const corners = ({ times_s, step_s }, values, indices) =>
-  indices.flatMap((index) => [
-    [times_s[index], values[index]],
-    [Math.min(times_s[index] + step_s, times_s[index + 1] ?? Infinity), values[index]],
-  ]);
+function corners({ times_s, step_s, sloped }, values, indices) {
+  const start = (index) => [times_s[index], values[index]];
+  const end = (index) => [Math.min(times_s[index] + step_s, times_s[index + 1] ?? Infinity), values[index]];
+  return sloped ? [...indices.map(start), end(indices.at(-1))] : indices.flatMap((index) => [start(index), end(index)]);
+}
 
 /** Areas pile up from zero, and negative ones (export) down from it. Each gets its lower and upper edge. */
 function withEdges(allSeries) {

@@ -70,11 +70,11 @@ export function tile(title, value, note) {
 }
 
 /** The cells of a `.bars` grid, largest first. `entries` is [[label, value]]. */
-export function bars(entries, format) {
+export function bars(entries, format, full = Math.max(...entries.map(([, value]) => value))) {
   const sorted = entries.toSorted((a, b) => b[1] - a[1]);
   return sorted.map(([label, value]) => [
     html("span", {}, label),
-    html("span", { class: "rail" }, html("i", { style: `width: ${(100 * value) / (sorted[0][1] || 1)}%` })),
+    html("span", { class: "rail" }, html("i", { style: `width: ${(100 * value) / (full || 1)}%` })),
     html("span", { class: "number" }, format(value)),
   ]);
 }

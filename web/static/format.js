@@ -34,7 +34,7 @@ export const range = (lowW, highW) => `${power(lowW)} to ${power(highW)}`;
 export function duration(minutes) {
   if (minutes == null) return null;
   const [value, unit] = minutes < 59.5 ? [Math.round(minutes), "min"] : minutes < 2880 ? [minutes / 60, "h"] : [minutes / 1440, "days"];
-  return `${Number(value.toFixed(1))}\u00a0${unit}`;
+  return `${Number(value.toFixed(value < 10 ? 1 : 0))}\u00a0${unit}`;
 }
 
 export const seconds = (isoTime) => Date.parse(isoTime) / 1000;

@@ -7,7 +7,7 @@ const RADIUS = 100;
 const LABEL_RADIUS = RADIUS + 25;
 // In seats: the room left between two clusters.
 const CLUSTER_GAP = 0.6;
-const WEAKEST_EDGE = 0.03;
+const WEAKEST_EDGE = 0.015;
 const LONGEST_LABEL = 14;
 
 const point = (angle, radius = RADIUS) => [radius * Math.sin(angle), -radius * Math.cos(angle)].map((value) => value.toFixed(1));
@@ -37,11 +37,12 @@ export function applianceGraph(graph, looks) {
   });
 
   const pairs = members.flatMap((i) => members.slice(0, i).map((j) => [i, j]));
-  const edges = pairs.filter(([i, j]) => graph.affinity[i][j] >= WEAKEST_EDGE).map(([i, j]) =>
+  const together = (i, j) => 1 - graph.distance[i][j];
+  const edges = pairs.filter(([i, j]) => together(i, j) >= WEAKEST_EDGE).map(([i, j]) =>
     svg("path", {
       class: graph.cluster[i] === graph.cluster[j] ? "edge within" : "edge",
-      "stroke-width": 0.7 + 3 * graph.affinity[i][j],
-      opacity: 0.2 + 0.6 * graph.affinity[i][j],
+      "stroke-width": 0.5 + 6 * together(i, j),
+      opacity: 0.15 + 0.75 * Math.sqrt(together(i, j)),
       d: `M ${point(angles[i])} Q 0 0 ${point(angles[j])}`,
     }));
 
@@ -61,6 +62,6 @@ export function applianceGraph(graph, looks) {
     html("ul", { class: "legend" },
       html("li", {}, swatch("--band"), "Cluster in the ON-set"),
       html("li", {}, swatch("--line"), "Other cluster"),
-      html("li", {}, "Size: chance of being ON")),
+      html("li", {}, "Size is the chance of being ON")),
   ];
 }

@@ -11,7 +11,7 @@ import { applianceGraph } from "./graph.js";
 
 const FIRST_HORIZON_MINUTES = 30;
 const SHAPE_EXPERT = "dtw_markov";
-const MOST_EXPERTS = 3;
+const MOST_EXPERTS = 4;
 
 const ADVICE = {
   warming_up: "This meter is new. Its forecasts will sharpen over its first days.",
@@ -45,16 +45,18 @@ function tiles(meter, forecast, day, local) {
     tile("Last reading", power(meter.power_w), meter.power_w < 0 ? "Exporting" : now),
     tile("Next hour", power(nextHourW(forecast.mean_w, forecast.step_s)), "Mean power expected"),
     tile("Next 3 hours", energy(forecastWh(forecast)), `Highest at ${local.time(forecastTimes(forecast).times_s[peak])}`),
-    tile("Whole day", day && energy(forecastWh(day)), day ? "As forecast at midnight" : "Comes at midnight"),
+    tile("Whole day", day && energy(forecastWh(day)), day ? "Forecast at midnight" : "Comes at midnight"),
   ];
 }
 
 function dayDetails(day) {
   if (!day) return [];
-  const weights = Object.entries(day.weights).sort((a, b) => b[1] - a[1]).slice(0, MOST_EXPERTS);
+  const weights = Object.entries(day.weights)
+    .map(([expert, weight]) => [expert.replaceAll("_", " "), weight])
+    .sort((a, b) => b[1] - a[1])
+    .slice(0, MOST_EXPERTS);
   return [
-    weights.length > 0 && [html("h3", {}, "Experts with the most weight"), html("div", { class: "bars" }, bars(weights, percent))],
-    day.shape.length > 0 && html("p", { class: "muted" }, `The likeliest shape is prototype ${day.shape.map((index) => index + 1).join(", then ")}.`),
+    weights.length > 0 && [html("h3", {}, "Experts with the most weight"), html("div", { class: "bars" }, bars(weights, percent, 1))],
     day.notices.map((notice) => html("p", { class: "muted" }, notice)),
   ];
 }
@@ -117,8 +119,8 @@ export function meterPage(root, route, refresh) {
     slots.horizonField.hidden = !any;
     showHorizon();
 
-    const shape_w = day?.experts_w[SHAPE_EXPERT];
-    showDay(charts.day, slots.dayNote, day, recent, local, shape_w && ["Likeliest shape", shape_w]);
+    const shape = day?.shape.length > 0 && [`Likeliest shape (prototypes ${day.shape.join(", ")})`, day.experts_w[SHAPE_EXPERT]];
+    showDay(charts.day, slots.dayNote, day, recent, local, shape);
     fill(slots.dayDetails, dayDetails(day));
     showAccuracy(charts.accuracy, slots, accuracy, chosen.minutesAhead, recent, local);
   }

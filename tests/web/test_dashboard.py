@@ -1,0 +1,171 @@
+import re
+from urllib.parse import urlencode, urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from support.browser import PHONE, chromium, visit
+from support.site import HOME, HOSTILE, NOW_S, TOKEN, api
+from wattcast.stream.messages import Reading
+
+
+# Not for the session: while Playwright runs, its event loop keeps `asyncio.run` from this thread.
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def address(url, **route):
+    return f"{url}#{urlencode(route)}"
+
+
+def last_trace(page, card, back=1):
+    return page.locator(f"{card} .figure").evaluate(f"figure => figure.data.at(-{back}).y")
+
+
+def test_the_fleet_page_searches_pages_and_leads_to_groups_and_meters(browser, site):
+    with visit(browser, site.url) as page:
+        names = page.locator("#meters td:first-child")
+        expect(names).to_have_count(15)
+        expect(page.locator("#total .legend li")).to_have_text(["Measured", "80% band", "Forecast mean"])
+        expect(page.locator("#day-ahead .legend")).to_contain_text("Forecast mean")
+        expect(page.locator("#segments tbody tr")).to_have_count(1)
+        mean_w = api(site.url, "fleet")["minutes"]["mean_w"]
+        assert [round(1000 * kw) for kw in last_trace(page, "#total")[:180]] == mean_w
+
+        page.get_by_role("button", name="Next").click()
+        expect(page.locator(".pager")).to_contain_text("16 to 23 of 23")
+        expect(page.get_by_role("button", name="Next")).to_be_disabled()
+        page.get_by_role("searchbox").fill("new-07")
+        expect(names).to_have_text(["New-07"])
+        expect(page.locator("#meters .health")).to_have_text("Warming up")
+        page.get_by_role("searchbox").fill("nobody")
+        expect(page.locator("#meters .empty")).to_contain_text("No meter's name contains “nobody”")
+
+        page.get_by_role("link", name="north").click()
+        expect(names).to_have_text(["home"])
+        page.get_by_role("link", name="home").click()
+        expect(page).to_have_title("home · wattcast")
+        page.go_back()
+        expect(page.locator("h1")).to_have_text("Group north")
+
+
+def test_the_meter_page_shows_the_forecast_in_the_meters_own_time(browser, site):
+    forecast = api(site.url, "forecast", meter="home")
+    with visit(browser, address(site.url, meter="home"), timezone_id="America/Chicago") as page:
+        expect(page.locator(".heading time")).to_have_text(re.compile(r"11 Jan 2024, 23:30 · Asia/Kolkata"))
+        expect(page.locator("#power .xtick").last).to_have_text("02:00")
+        expect(page.locator("#power .ytick").last).to_have_text(re.compile(r"\d k?W"))
+        expect(page.locator("#power .legend")).to_contain_text("load-")
+        expect(page.locator("#timeline .track")).to_have_count(len(forecast["appliances"]))
+        expect(page.locator("#timeline .run")).to_have_count(
+            sum(len(appliance["on_intervals"]) for appliance in forecast["appliances"])
+        )
+        expect(page.locator("#day-ahead .legend")).to_contain_text("Measured")
+        expect(page.locator("#accuracy tbody tr")).to_have_count(3)
+
+        plot = page.locator("#power .plot")
+        plot.hover(position={"x": plot.bounding_box()["width"] - 8, "y": 50})
+        expect(page.locator(".readout strong")).to_have_text(re.compile("12 Jan, 02:29"))
+        page.get_by_role("button", name="24 h").click()
+        expect(page.locator("#power .xtick").first).to_have_text("00:00")
+
+        for key, minutes, text in (("Home", 1, "in 1 min"), ("End", 180, "in 3 h")):
+            with page.expect_response(re.compile(f"horizon_minutes={minutes}$")) as answer:
+                page.get_by_role("slider").press(key)
+            graph = answer.value.json()
+            expect(page.locator("#graph output")).to_have_text(text)
+            first_chance = f"{int(100 * graph['p_on'][0] + 0.5)}% chance"
+            expect(page.locator("#graph .node title").first).to_contain_text(first_chance)
+            expect(page.locator("#graph .cluster")).to_have_count(len(set(graph["cluster"])))
+            expect(page.locator("#graph .node.on")).to_have_count(sum(graph["in_on_set"]))
+
+        # The hour from 01:00 comes twice that night.
+        ticks = page.evaluate(
+            """async (start) => {
+                const { clock, ticks } = await import("./static/format.js");
+                const local = clock("Europe/London");
+                return ticks(local, start, start + 3 * 3600, 3).map(local.time);
+            }""",
+            1_729_983_600,
+        )
+        assert ticks == ["00:00", "01:00", "01:00", "02:00"]
+
+
+def test_an_empty_store_says_so_and_pages_then_update_live(browser, empty_site):
+    with visit(browser, empty_site.url) as page:
+        expect(page.locator("h1")).to_have_text("No meters yet")
+        empty_site.send([Reading("home", NOW_S, 123.0, timezone=HOME.timezone)])
+        expect(page.locator("#segments .empty")).to_contain_text("No segments yet")
+        page.get_by_role("link", name="home").click()
+
+        expect(page.locator(".tiles .value").first).to_have_text("123W")
+        expect(page.locator("#timeline .empty")).to_contain_text("No appliances found yet")
+        expect(page.locator("#accuracy .empty")).to_contain_text("has come due yet")
+        page.get_by_role("button", name="12 h").focus()
+        empty_site.send([Reading("home", NOW_S + 300, -2340.0)])
+        expect(page.locator(".tiles .value").first).to_have_text("\N{MINUS SIGN}2.34kW")
+        expect(page.locator(".heading time")).to_contain_text("23:36")
+        expect(page.get_by_role("button", name="12 h")).to_be_focused()
+        # The measured line is broken at the gap.
+        assert last_trace(page, "#power", back=4) == [0.123, 0.123, None, -2.34, -2.34, None]
+
+
+def test_errors_are_explained_and_pass_by_themselves(browser, empty_site):
+    empty_site.send([Reading("home", NOW_S, 123.0), Reading("broken", NOW_S, 1.0)])
+    empty_site.store.redis.set(empty_site.store.keys.of("broken").snapshot, b"not a snapshot")
+    server = empty_site.server()
+    url = server.__enter__()
+    with visit(browser, address(url, meter="nobody")) as page:
+        expect(page.locator(".message")).to_contain_text("There is no meter named “nobody”")
+        page.goto(address(url, meter="broken"))
+        expect(page.locator(".message")).to_contain_text("is damaged")
+        page.goto(address(url, meter="home"))
+        expect(page.locator(".tiles")).to_contain_text("123")
+
+        server.__exit__(None, None, None)
+        expect(page.get_by_role("alert")).to_contain_text("does not answer")
+        expect(page.locator(".tiles")).to_contain_text("123")
+        with empty_site.server(port=urlsplit(url).port):
+            expect(page.locator("#connection")).to_have_text("Live")
+            expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_hostile_names_stay_text_and_a_phone_never_scrolls_sideways(browser, site):
+    def check_page():
+        assert page.locator("main img, main script").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+        assert page.locator(".scroll").evaluate_all("all => all.every(e => e.scrollWidth <= e.clientWidth)")
+
+    with visit(browser, site.url, color_scheme="dark", **PHONE) as page:
+        expect(page.locator("#total .legend")).to_be_visible()
+        check_page()
+        page.locator("#groups").get_by_role("link", name=HOSTILE).tap()
+        expect(page.locator("h1")).to_have_text(f"Group {HOSTILE}")
+        page.locator("#meters").get_by_role("link", name=HOSTILE).tap()
+        expect(page).to_have_title(f"{HOSTILE} · wattcast")
+        for part in ("h1", "#power .legend", "#timeline", "#graph", "#appliances"):
+            expect(page.locator(part)).to_contain_text(HOSTILE)
+        page.locator("#power .plot").tap()
+        expect(page.locator(".readout")).to_be_visible()
+        check_page()
+
+        page.goto(address(site.url, meter="coarse"))
+        expect(page.locator("#graph .empty")).to_contain_text("sends one every 30 min")
+        expect(page.locator("#day-ahead .legend")).to_contain_text("Likeliest shape")
+        check_page()
+
+
+def test_the_page_asks_for_the_token_and_keeps_it_out_of_addresses(browser, site):
+    with site.server(token=TOKEN) as url, visit(browser, address(url, meter="New-03")) as page:
+        addresses = []
+        page.on("request", lambda request: addresses.append(request.url))
+        for token in ("not-the-right-token", TOKEN):
+            page.get_by_label("Access token").fill(token)
+            page.keyboard.press("Enter")
+            expect(page.get_by_text("New-03" if token == TOKEN else "That token was refused")).to_be_visible()
+        page.reload()
+        expect(page.locator(".tiles")).to_contain_text("103")
+        assert addresses
+        assert not any(TOKEN in each for each in [*addresses, page.url])

@@ -1,0 +1,160 @@
+import asyncio
+import contextlib
+import json
+import os
+import pty
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+from datetime import datetime
+
+import pytest
+from aiokafka import AIOKafkaConsumer
+
+from support.command import wattcast
+from support.servers import wait_until
+from support.site import HOME, NOW_S, api
+from wattcast.replay.readers import ReadOptions, open_meters
+from wattcast.replay.simulator import simulated_homes
+from wattcast.web.demo.script import file_script
+
+SMALL = ("--homes", "2", "--days", "1", "--port", "0")
+
+
+class Demo:
+    """The real command, on a terminal or on a pipe."""
+
+    def __init__(self, folder, *arguments, terminal=False):
+        self.folder, self.output = folder / "tmp", b""
+        self.folder.mkdir()
+        ours, theirs = pty.openpty() if terminal else os.pipe()
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "wattcast.cli", "demo", *map(str, arguments)],
+            stdout=theirs,
+            stderr=theirs,
+            env=os.environ
+            | {"TMPDIR": str(self.folder), "TERM": "xterm", "COLUMNS": "80", "PYTHONUTF8": "1"},
+            start_new_session=True,
+        )
+        os.close(theirs)
+        self.reader = threading.Thread(target=self._read, args=[ours], daemon=True)
+        self.reader.start()
+
+    def _read(self, descriptor):
+        with open(descriptor, "rb", buffering=0) as source, contextlib.suppress(OSError):
+            while chunk := source.read(65536):
+                self.output += chunk
+
+    @property
+    def text(self):
+        return re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", self.output.decode(errors="replace"))
+
+    def wait_for(self, pattern):
+        wait_until(lambda: re.search(pattern, self.text) or not self.reader.is_alive(), lambda: self.text)
+        assert (found := re.search(pattern, self.text)), self.text
+        return found[0]
+
+    def check_clean_end(self):
+        """Every child inherits the output, so it ends only when no process is left."""
+        wait_until(lambda: not self.reader.is_alive(), "the demo's processes to end")
+        assert self.process.wait() == 0, self.text
+        assert not re.search("Traceback|Warning|Error", self.text), self.text
+        assert list(self.folder.iterdir()) == []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+
+def write_home(path, start_s, minutes):
+    simulated = HOME.simulate(start_s, minutes)
+    rows = zip(simulated.timestamp_s, simulated.power_w, strict=True)
+    path.write_text("timestamp,power_w\n" + "".join(f"{stamp},{power_w}\n" for stamp, power_w in rows))
+    return path
+
+
+def test_on_a_terminal_it_shows_live_forecasts_and_serves_them_until_ctrl_c(tmp_path):
+    with Demo(tmp_path, *SMALL, "--speed", 300, terminal=True) as demo:
+        url = demo.wait_for(r"http://127\.0\.0\.1:\d+/")
+        demo.wait_for(r"simulated-2 +18:23 +[\d,]+ W +[-\d,]+ to [\d,]+ +[▁-█]+ +\d+\.\d\d +\d+/\d+")
+        assert api(url, "overview") == {"meters": 2, "notice": "Simulated homes"}
+        assert api(url, "appliances", meter="simulated-1")["appliances"]
+        assert api(url, "accuracy", meter="simulated-1")["horizons"][2]["forecasts"] > 200
+        assert wait_until(lambda: api(url, "fleet")["minutes"], "the total")["reported"] == 2
+        os.killpg(demo.process.pid, signal.SIGINT)
+        demo.check_clean_end()
+
+
+def test_sigterm_ends_it_cleanly_before_it_is_live(tmp_path):
+    with Demo(tmp_path, "--port", 0) as demo:
+        demo.wait_for("Preparing")
+        demo.process.terminate()
+        demo.check_clean_end()
+
+
+def test_it_plays_the_end_of_a_users_file_as_plain_lines(tmp_path):
+    path = write_home(tmp_path / "[red]mine.csv", NOW_S - 40 * 60, 40)
+    options = ("--port", 0, "--speed", 1e6, "--duration", 2, "--timezone", "Asia/Kolkata")
+    with Demo(tmp_path, path, *options) as demo:
+        demo.check_clean_end()
+    assert "imulated" not in demo.text
+    assert b"\x1b" not in demo.output
+    times = re.findall(r"^\[red\]mine (\d\d:\d\d) forecast", demo.text, re.MULTILINE)
+    assert times == [f"23:{minute}" for minute in range(21, 21 + len(times))]
+    assert 0 < len(times) <= 10
+
+
+def test_each_meter_learns_its_own_last_days_and_no_reading_is_played_twice(tmp_path):
+    paths = [
+        write_home(tmp_path / "recent.csv", NOW_S - 6 * 86400, 6 * 1440),
+        write_home(tmp_path / "older.csv", NOW_S - 400 * 86400, 3 * 1440),
+    ]
+    script = file_script(open_meters(paths, ReadOptions()), days=2, circuits=False)
+    history = [(reading.meter, reading.timestamp_s) for reading in script.history]
+    older = [("older", s) for s in range(NOW_S - 399 * 86400, NOW_S - 397 * 86400, 60)]
+    assert history == older + [("recent", s) for s in range(NOW_S - 3 * 86400, NOW_S - 86400, 60)]
+    assert script.history_length == len(history)
+    assert [reading.timestamp_s for reading in script.live] == list(range(NOW_S - 86400, NOW_S, 60))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--homes", 0], "--homes"),
+        (["--speed", "nan"], "--speed"),
+        (["--duration", -1], "--duration"),
+        (["--timezone", "Mars/Olympus"], "time zone"),
+        (["--host", "0.0.0.0"], "WATTCAST_TOKEN"),
+        (["missing.csv"], "missing.csv"),
+        (["any.csv", "--broker", "127.0.0.1:1"], "wattcast replay"),
+    ],
+)
+def test_bad_settings_are_explained(arguments, words):
+    assert words in wattcast("demo", *arguments, expect=2).err
+
+
+def test_with_a_broker_it_feeds_the_simulated_past_up_to_now(kafka):
+    started_s = time.time()
+    options = ("--broker", kafka.broker, "--readings-topic", "demo-feed", "--partitions", 1)
+    assert "Sent 2,880" in wattcast("demo", *SMALL, *options, "--duration", 0.01).out
+
+    async def consume():
+        readings = []
+        consumer = AIOKafkaConsumer("demo-feed", bootstrap_servers=kafka.broker, auto_offset_reset="earliest")
+        async with consumer, asyncio.timeout(240):
+            while len(readings) < 1440:
+                if (record := await consumer.getone()).key == b"simulated-2":
+                    readings += json.loads(record.value)
+        return readings
+
+    readings = asyncio.run(consume())
+    first_s = int(datetime.fromisoformat(readings[0]["timestamp"]).timestamp())
+    assert started_s - 60 <= first_s + 86400 <= time.time()
+    simulated = simulated_homes(2, timezone="Europe/London")[1].simulate(first_s, 1440)
+    assert [reading["power_w"] for reading in readings] == simulated.power_w.tolist()
