@@ -76,7 +76,9 @@ class MeterForecaster:
         self.timezone = timezone
         self.averager = Averager()
         self.minutes = MinuteForecaster(timezone, options)
-        self.days = DayAheadForecaster(timezone, options.country)
+        self.days = DayAheadForecaster(
+            timezone, options.country, options.shape_clusters, options.shape_periods
+        )
         self.coarse: CoarseForecaster | None = None
         self.next_start_s = 0
         self.step_s = MINUTE_S

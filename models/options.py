@@ -20,9 +20,17 @@ class ModelOptions:
     context: Annotated[Context, "What appliance durations are conditioned on."] = "time-of-day"
     experts: Annotated[Experts, "Leave experts out of the blend, to measure what they add."] = "all"
     country: Annotated[str | None, "Whose public holidays count as days off, such as GB or US-CA."] = None
+    shape_clusters: Annotated[int, "DTW prototypes for each period of the day."] = 12
+    shape_periods: Annotated[int, "Periods of the day, 1 to 3, that have prototypes of their own."] = 2
 
     def __post_init__(self) -> None:
         for name, choices in (("method", Method), ("context", Context), ("experts", Experts)):
             if getattr(self, name) not in get_args(choices):
                 allowed = ", ".join(get_args(choices))
                 raise WattcastError(f"{name} is {getattr(self, name)!r}, and must be one of: {allowed}")
+        # Imported late, so that showing these options as help does not load numba.
+        from .days.calendar import check_country
+        from .days.prototypes import check_layout
+
+        check_country(self.country)
+        check_layout(self.shape_clusters, self.shape_periods)

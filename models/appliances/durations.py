@@ -34,6 +34,7 @@ _BRIDGED_MINUTES = 3
 # With no evidence, the longer a spell has lasted the longer it will: OFF for hours, ON for minutes.
 _PRIOR_MINUTES = np.array([AGE_EDGES, AGE_EDGES], np.float64) + np.array([[120.0], [8.0]])
 _PRIOR_ENDINGS = 0.3
+_CARRIED = 0.75
 _SEASON_PRIOR_ENDINGS = 3.0
 _HOUR_PRIOR_ENDINGS = 2.0
 
@@ -49,8 +50,11 @@ def pair_index(first: int, second: int) -> int:
 
 
 @kernel
-def _hazard(tables: Floats, season: int, who: int, state: int, age_bin: int) -> float:
-    prior_minutes = _PRIOR_MINUTES[state, age_bin * (AGE_BINS // tables.shape[4])]
+def _hazard(tables: Floats, season: int, who: int, state: int, age_bin: int, younger: float) -> float:
+    """`younger` is the hazard of the bin before, or 0. It carries on to ages that no spell has reached."""
+    prior_minutes = _PRIOR_MINUTES[state, age_bin * 3 if tables.shape[4] == PAIR_BINS else age_bin]
+    if younger * prior_minutes > 1.0:
+        prior_minutes = 1.0 / younger
     hazard = (tables[0, who, state, ENDED, age_bin] + _PRIOR_ENDINGS) / (
         tables[0, who, state, AT_RISK, age_bin] + _PRIOR_ENDINGS * prior_minutes
     )
@@ -112,7 +116,7 @@ def observe(
         age_bin = AGE_BIN[min(age, OLDEST)]
         whole = age > 0 and gap == 0 and spells[who, START_SEEN] == 1
         if whole:
-            hourly[who, before, AT_RISK, hour] += _hazard(tables, season, who, before, age_bin)
+            hourly[who, before, AT_RISK, hour] += _hazard(tables, season, who, before, age_bin, 0.0)
             hourly[who, before, ENDED, hour] += 1.0 if state != before else 0.0
         if state != before:
             switches[switched, 0] = who
@@ -136,8 +140,10 @@ def hazards(tables: Floats, season: int) -> Floats:
     result = np.empty((tables.shape[1], 2, tables.shape[4]))
     for who in range(tables.shape[1]):
         for state in range(2):
+            hazard = 0.0
             for age_bin in range(tables.shape[4]):
-                result[who, state, age_bin] = _hazard(tables, season, who, state, age_bin)
+                hazard = _hazard(tables, season, who, state, age_bin, _CARRIED * hazard)
+                result[who, state, age_bin] = hazard
     return result
 
 
@@ -200,8 +206,9 @@ def pair_habits(
             for index in range(len(horizons)):
                 while minute < horizons[index]:
                     age_bin = int(PAIR_AGE_BIN[min(pair_spells[pair, AGE] + minute, OLDEST)])
-                    if age_bin != last_bin:
-                        hazard, last_bin = _hazard(pair_tables, season, pair, 1, age_bin), age_bin
+                    while last_bin < age_bin:
+                        last_bin += 1
+                        hazard = _hazard(pair_tables, season, pair, 1, last_bin, _CARRIED * hazard)
                     survival *= 1.0 - hazard
                     minute += 1
                 stays_on[index, first, second] = stays_on[index, second, first] = survival

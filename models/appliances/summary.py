@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..clock import MINUTE_S
+from ..kernel import Floats, Ints, kernel
 from ..nilm.describe import describe, guess_kind
 from ..nilm.disaggregator import Disaggregator
 from ..results import ApplianceForecast, ApplianceGraph, ApplianceSummary
@@ -12,39 +13,44 @@ from .habits import Habits
 from .outlook import GRID, NEAREST_HORIZON, Outlook
 
 
+@kernel
+def _figures(p_on: Floats, level_w: Floats, horizons: Ints) -> tuple[Floats, Floats]:
+    """Each slot's chances on the grid, to three places, and its expected energy."""
+    on_grid, expected_wh = np.empty((len(p_on), len(horizons))), np.zeros(len(p_on))
+    for minute in range(p_on.shape[1]):
+        for slot in range(len(p_on)):
+            expected_wh[slot] += p_on[slot, minute]
+    for slot in range(len(p_on)):
+        expected_wh[slot] *= level_w[slot] / 60
+        for index in range(len(horizons)):
+            on_grid[slot, index] = np.rint(1000 * p_on[slot, horizons[index] - 1]) / 1000
+    return on_grid, expected_wh
+
+
 def forecasts(
-    habits: Habits, nilm: Disaggregator, outlook: Outlook, kinds: dict[int, str], start_s: int
+    habits: Habits, nilm: Disaggregator, outlook: Outlook, kinds: dict[int, str], now_s: int
 ) -> list[ApplianceForecast]:
     intervals: list[list[list[int]]] = [[] for _ in nilm.names]
     for slot, first, end in graph.intervals(outlook.on_set).tolist():
         intervals[slot].append([first, end])
+    on_grid, expected_wh = _figures(outlook.p_on, nilm.level_w, GRID)
     columns = zip(
         habits.ids.tolist(),
         nilm.names,
         nilm.level_w.tolist(),
         habits.spells.tolist(),
         intervals,
-        outlook.p_on.take(_GRID_MINUTES, axis=1).round(3).tolist(),
-        outlook.p_on.sum(axis=1).tolist(),
+        on_grid.tolist(),
+        expected_wh.tolist(),
         strict=True,
     )
     return [
         ApplianceForecast(
-            name,
-            level_w,
-            spell[STATE] == 1,
-            start_s - spell[AGE] * MINUTE_S,
-            on_intervals,
-            p_on,
-            level_w * minutes_on / 60,
-            kinds.get(appliance),
+            name, level_w, on == 1, now_s - age * MINUTE_S, runs, p_on, wh, kinds.get(appliance)
         )
-        for appliance, name, level_w, spell, on_intervals, p_on, minutes_on in columns
+        for appliance, name, level_w, (on, age, _), runs, p_on, wh in columns
         if appliance
     ]
-
-
-_GRID_MINUTES = GRID - 1
 
 
 def guess_kinds(habits: Habits, nilm: Disaggregator) -> dict[int, str]:

@@ -52,7 +52,7 @@ def _nearest(distances: Floats) -> tuple[Ints, Floats]:
     """The nearest slot boundaries, nearest first; fewer where the history is short."""
     slots = np.empty(_NEIGHBOURS, np.int64)
     kept = np.empty(_NEIGHBOURS, np.float32)
-    count, limit = 0, np.float32(np.inf)
+    count, limit, one = np.uint64(0), np.float32(np.inf), np.uint64(1)
     # Outwards from this time of day, until the time penalty alone rules a moment out.
     for turn in range(_SLOTS_PER_DAY):
         phase = turn // 2 if turn % 2 == 0 else _SLOTS_PER_DAY - 1 - turn // 2
@@ -62,40 +62,44 @@ def _nearest(distances: Floats) -> tuple[Ints, Floats]:
         for i in range(
             (phase + _SLOTS_PER_DAY - _SLOTS_BEFORE) % _SLOTS_PER_DAY, len(distances), _SLOTS_PER_DAY
         ):
-            distance = distances[i] + penalty
+            distance = distances[np.uint64(i)] + penalty
             if distance < limit:
-                place = min(count, _NEIGHBOURS - 1)
-                while place and kept[place - 1] > distance:
-                    kept[place], slots[place] = kept[place - 1], slots[place - 1]
-                    place -= 1
+                place = min(count, np.uint64(_NEIGHBOURS - 1))
+                while place and kept[place - one] > distance:
+                    kept[place], slots[place] = kept[place - one], slots[place - one]
+                    place -= one
                 kept[place], slots[place] = distance, i + _SLOTS_BEFORE
-                count = min(count + 1, _NEIGHBOURS)
+                count = min(count + one, np.uint64(_NEIGHBOURS))
                 if count == _NEIGHBOURS:
-                    limit = kept[count - 1]
+                    limit = kept[_NEIGHBOURS - 1]
     return slots[:count], kept[:count]
 
 
 @kernel
-def _bin(root: float) -> int:
-    return min(int(root / (root + _KNEE) * _BINS), _BINS - 1)
+def _count(past_w: Floats, roots: Floats, weight: float, by_slot: Floats) -> None:
+    for ahead in range(len(roots)):
+        root = roots[ahead]
+        if root == root:
+            place = root / (root + np.float32(_KNEE)) * np.float32(_BINS - 0.001)
+            by_slot[ahead, np.uint32(place)] += np.float32(weight)
+            by_slot[ahead, _BINS] += np.float32(weight) * past_w[ahead]
+            by_slot[ahead, _BINS + 1] += np.float32(weight)
 
 
 @kernel
 def _summarize(
     by_slot: Floats, ends: Ints, phase: int, floor_w: float, scale_w: float, result: Floats
 ) -> None:
-    """From each slot's histogram, and its sum of power in a last column, to each span's row of `result`."""
-    pooled = np.empty(_BINS + 1, np.float32)
+    """From each slot's histogram, and its sums of power and of weight, to each span's row of `result`."""
+    pooled = np.empty(_BINS + 2, np.float32)
     for span in range(len(ends)):
         first = ((ends[span - 1] if span else 0) + phase) // _SLOT_MINUTES
-        for column in range(_BINS + 1):
+        for column in range(_BINS + 2):
             pooled[column] = by_slot[first, column]
         for slot in range(first + 1, (ends[span] - 1 + phase) // _SLOT_MINUTES + 1):
-            for column in range(_BINS + 1):
+            for column in range(_BINS + 2):
                 pooled[column] += by_slot[slot, column]
-        total = 0.0
-        for column in range(_BINS):
-            total += pooled[column]
+        total = pooled[_BINS + 1]
         if not total:
             continue
         result[span, 0] = pooled[_BINS] / total
@@ -113,30 +117,25 @@ def _summarize(
 def sequels(
     past_w: Floats, roots: Floats, minutes_w: Floats, floor_w: float, scale_w: float, phase: int, ends: Ints
 ) -> Floats:
-    """[after like moments, or at like times; span; mean, p10, p50, p90]. Without a past: about the last reading.
+    """[after like moments, or at like times; span; mean, p10, p50, p90].
 
     `phase` is how many minutes of the present slot have gone, and `ends` where each span of horizons ends.
+    Without a past, the result is a wide band about the last reading.
     """
     result = np.full((2, len(ends), 4), minutes_w[0])
     for source in range(2):
         for span in range(len(ends)):
             result[source, span, 1] -= 0.5 * abs(minutes_w[0])
             result[source, span, 3] += abs(minutes_w[0])
-    by_slot = np.zeros((2, _SLOTS_AFTER + 1, _BINS + 1), np.float32)
+    by_slot = np.zeros((2, _SLOTS_AFTER + 1, _BINS + 2), np.float32)
     slots, distances = _nearest(_distances(roots, minutes_w, floor_w, scale_w))
     for neighbour in range(len(slots)):
         weight = 1.01 - distances[neighbour] / (distances[len(slots) - 1] + 1e-9)
-        for ahead in range(_SLOTS_AFTER):
-            slot = slots[neighbour] + ahead
-            if roots[slot] == roots[slot]:
-                by_slot[0, ahead, _bin(roots[slot])] += weight
-                by_slot[0, ahead, _BINS] += weight * past_w[slot]
+        start = slots[neighbour]
+        _count(past_w[start:], roots[start : start + _SLOTS_AFTER], weight, by_slot[0])
     weight = 1.0
     for start in range(len(roots) - _SLOTS_PER_DAY, -1, -_SLOTS_PER_DAY):
-        for ahead in range(_SLOTS_AFTER + 1):
-            if roots[start + ahead] == roots[start + ahead]:
-                by_slot[1, ahead, _bin(roots[start + ahead])] += weight
-                by_slot[1, ahead, _BINS] += weight * past_w[start + ahead]
+        _count(past_w[start:], roots[start : start + _SLOTS_AFTER + 1], weight, by_slot[1])
         weight *= 0.5 ** (1.0 / _HALF_LIFE_DAYS)
     for source in range(2):
         _summarize(by_slot[source], ends, phase * source, floor_w, scale_w, result[source])

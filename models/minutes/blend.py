@@ -41,11 +41,10 @@ class Evidence(NamedTuple):
 
 @stored
 class Blend:
-    __slots__ = ("exports", "history", "moments", "noted_turns", "notes", "stretch", "weights")
+    __slots__ = ("history", "moments", "noted_turns", "notes", "stretch", "weights")
 
     def __init__(self) -> None:
         self.history = History()
-        self.exports = False
         self.weights: Floats = PRIOR_WEIGHTS.astype(np.float32)
         self.moments: Floats = np.zeros((WEIGHT_SETS, MOMENTS), np.float32)
         self.stretch: Floats = np.ones((len(SPAN_ENDS), 2), np.float32)
@@ -62,7 +61,9 @@ class Blend:
             self.weights,
             self.stretch,
             scale_w,
-            -np.inf if self.exports else 0.0,
+            # No export for a home that has never exported, and no wild extrapolation for any.
+            2 * self.history.lowest_w,
+            2 * self.history.highest_w,
             SPAN_ENDS,
             WEIGHT_SET_OF_SPAN,
             LAYOUT,

@@ -62,8 +62,6 @@ class MinuteForecaster:
         self.local_minute = local_s(self.timezone, start_s + MINUTE_S) // MINUTE_S
         blend = self.blend
         blend.history.add(minute, power_w, self.local_minute, learning)
-        if power_w < 0:
-            blend.exports = True
         if not learning:
             return []
         events = self._watch_appliances(minute, power_w, circuits)

@@ -21,13 +21,22 @@ _MISSING = -32768
 class History:
     """Two rings: minutes by Unix time, and slots by the local clock, so that days line up."""
 
-    __slots__ = ("codes", "next_minute", "recent_w", "slot", "slot_minutes", "slot_sum_w")
+    __slots__ = (
+        "codes",
+        "highest_w",
+        "lowest_w",
+        "next_minute",
+        "recent_w",
+        "slot",
+        "slot_minutes",
+        "slot_sum_w",
+    )
 
     def __init__(self) -> None:
         self.recent_w: Floats = np.full(RECENT_MINUTES, np.nan, np.float32)
         self.codes: Ints = np.full(DAYS * SLOTS_PER_DAY, _MISSING, np.int16)
         self.next_minute = self.slot = self.slot_minutes = 0
-        self.slot_sum_w = 0.0
+        self.slot_sum_w = self.lowest_w = self.highest_w = 0.0
 
     def add(self, minute: int, power_w: float, next_local_minute: int, keep: bool) -> None:
         """`next_local_minute` is the local clock at this minute's end. Only kept minutes enter a slot."""
@@ -37,6 +46,8 @@ class History:
             self._move_to((next_local_minute - 1) // SLOT_MINUTES)
         self.next_minute = minute + 1
         self.recent_w[minute % RECENT_MINUTES] = power_w
+        if not self.lowest_w <= power_w <= self.highest_w:
+            self.lowest_w, self.highest_w = min(self.lowest_w, power_w), max(self.highest_w, power_w)
         if keep:
             self.slot_sum_w += power_w
             self.slot_minutes += 1

@@ -1,7 +1,7 @@
 """The blend's weights, learned online from running moments that fade.
 
 The mean is a ridge regression drawn towards the prior weights. A quantile q minimises the pinball loss by
-reweighted least squares: a minute with error r counts 1 / max(|r|, epsilon), and pushes by 2q - 1.
+reweighted least squares: a minute with error r counts q / max(|r|, epsilon) if r > 0, else 1 - q over that.
 
 Outputs come in the order mean, p10, p50, p90. recipes.py describes `layout`, `pairs` and `tuning`.
 """
@@ -35,12 +35,12 @@ def combine(table: Floats, weights: Floats, set_of_span: Ints, layout: Ints, pai
 
 @kernel
 def _band(
-    low_w: float, median_w: float, high_w: float, scale_w: float, stretch: Floats
+    low_w: float, median_w: float, high_w: float, scale_w: float, down: float, up: float
 ) -> tuple[float, float]:
     least_w = 0.01 * scale_w
     return (
-        median_w - max(median_w - low_w, least_w) * stretch[0],
-        median_w + max(high_w - median_w, least_w) * stretch[1],
+        median_w - max(median_w - low_w, least_w) * down,
+        median_w + max(high_w - median_w, least_w) * up,
     )
 
 
@@ -61,7 +61,7 @@ def _learn(
     """
     outputs = len(layout)
     given_w, scale_w = lesson[len(lesson) - outputs - 1 :], lesson[len(lesson) - 1]
-    low_w, high_w = _band(given_w[1], given_w[2], given_w[3], scale_w, stretch)
+    low_w, high_w = _band(given_w[1], given_w[2], given_w[3], scale_w, stretch[0], stretch[1])
     known = below = above = 0
     for power_w in truth_w:
         known += power_w == power_w
@@ -86,9 +86,13 @@ def _learn(
         largest_w = _FREAK * scale_w
         for power_w in truth_w:
             if power_w == power_w:
-                part = 1.0 / max(abs(power_w - given_w[output]), _EPSILON * scale_w) if quantile else 1.0
+                part, error_w = 1.0, power_w - given_w[output]
+                if quantile:
+                    part = (quantile if error_w > 0 else 1.0 - quantile) / max(
+                        abs(error_w), _EPSILON * scale_w
+                    )
                 weight += part
-                pull += part * (power_w - anchor_w) + (2.0 * quantile - 1.0 if quantile else 0.0)
+                pull += part * (power_w - anchor_w)
                 largest_w = max(largest_w, abs(power_w - anchor_w))
         for i in range(size):
             x[i] = lesson[pairs[first + i, 0]] - lesson[pairs[first + i, 1]]
@@ -191,12 +195,13 @@ def by_minute(
     stretch: Floats,
     scale_w: float,
     lowest_w: float,
+    highest_w: float,
     ends: Ints,
     set_of_span: Ints,
     layout: Ints,
     pairs: Ints,
 ) -> Floats:
-    """[output, minute]: lines between the spans' middles, plus the detail that `curves` have within a span."""
+    """[output, minute]: lines between the spans' middles, plus the detail of `curves` within a span."""
     spans, detailed, minutes = len(ends), len(curves), curves.shape[1]
     share = np.zeros((spans, len(layout), detailed))
     smooth = np.empty((spans, len(layout)))
@@ -215,23 +220,31 @@ def by_minute(
                 smooth[span, output] -= share[span, output, expert] * table[span, expert]
 
     result = np.empty((len(layout), minutes))
-    between = np.empty(2)
-    span = 0
-    for minute in range(minutes):
-        if span < spans - 2 and minute > middle[span + 1]:
-            span += 1
-        late = min((minute - middle[span]) / (middle[span + 1] - middle[span]), 1.0)
+    first = 0
+    for span in range(spans - 1):
+        end = minutes if span == spans - 2 else int(middle[span + 1]) + 1
+        pace = 1.0 / (middle[span + 1] - middle[span])
         for output in range(len(layout)):
-            before, after = smooth[span, output], smooth[span + 1, output]
-            for expert in range(detailed):
-                before += share[span, output, expert] * curves[expert, minute]
-                after += share[span + 1, output, expert] * curves[expert, minute]
-            result[output, minute] = before + late * (after - before)
-        for side in range(2):
-            between[side] = stretch[span, side] + late * (stretch[span + 1, side] - stretch[span, side])
-        result[1, minute], result[3, minute] = _band(
-            result[1, minute], result[2, minute], result[3, minute], scale_w, between
-        )
-        for output in range(len(layout)):
-            result[output, minute] = max(result[output, minute], lowest_w)
+            near, far = share[span, output], share[span + 1, output]
+            for minute in range(np.uint64(first), np.uint64(end)):
+                before, after = smooth[span, output], smooth[span + 1, output]
+                for expert in range(detailed):
+                    before += near[expert] * curves[expert, minute]
+                    after += far[expert] * curves[expert, minute]
+                result[output, minute] = before + min((minute - middle[span]) * pace, 1.0) * (after - before)
+        for minute in range(np.uint64(first), np.uint64(end)):
+            late = min((minute - middle[span]) * pace, 1.0)
+            low_w, high_w = _band(
+                result[1, minute],
+                result[2, minute],
+                result[3, minute],
+                scale_w,
+                stretch[span, 0] + late * (stretch[span + 1, 0] - stretch[span, 0]),
+                stretch[span, 1] + late * (stretch[span + 1, 1] - stretch[span, 1]),
+            )
+            result[1, minute], result[3, minute] = low_w, high_w
+        first = end
+    for output in range(len(layout)):
+        for minute in range(minutes):
+            result[output, minute] = min(max(result[output, minute], lowest_w), highest_w)
     return result

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from scipy.cluster.vq import kmeans2
+from scipy.sparse import csgraph
+
+from support.habits import habits_of, spells
+from wattcast.models.appliances import graph, printed, spectral
+from wattcast.models.appliances.habits import Habits
+from wattcast.models.appliances.outlook import GRID, NEAREST_HORIZON, as_printed, look_ahead
+
+
+def random_distances(seed):
+    random = np.random.default_rng(seed)
+    half = random.random((2 + seed % 11,) * 2)
+    return (half + half.T) / 2
+
+
+@pytest.mark.parametrize("seed", range(22))
+def test_the_spectrum_agrees_with_scipy_and_lapack(seed):
+    distance = random_distances(seed)
+    apart = ~np.eye(len(distance), dtype=bool)
+    affinity = spectral.affinities(distance, False)
+    if len(distance) > 2:
+        plain = np.exp(-distance / (2 * distance[apart].var())) * apart
+        np.testing.assert_allclose(affinity, plain / plain.max(), rtol=1e-6)
+    laplacian = spectral.laplacian(affinity)
+    np.testing.assert_allclose(
+        laplacian, np.eye(len(distance)) - csgraph.laplacian(affinity, normed=True), atol=1e-12
+    )
+    values, vectors = spectral.eigen(laplacian.copy())
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(laplacian)[::-1], atol=1e-6)
+    np.testing.assert_allclose(vectors.T @ np.diag(values) @ vectors, laplacian, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_k_means_ends_where_scipy_would_not_move(seed):
+    points = np.random.default_rng(seed).normal(size=(12, 3))
+    labels = spectral.k_means(points, 4)
+    centres = np.array([points[labels == label].mean(axis=0) for label in range(4)])
+    assert kmeans2(points, centres, minit="matrix")[1].tolist() == labels.tolist()
+
+
+def test_blocks_become_clusters():
+    block = np.array([0, 1, 0, 2, 1, 2, 0])
+    distance = np.where(block[:, None] == block, 0.1, 0.95)
+    labels = spectral.cluster_graphs(distance[None], np.ones((1, 7), bool))[0]
+    np.testing.assert_array_equal(labels[:, None] == labels, block[:, None] == block)
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+@pytest.mark.parametrize("value", [0.0, 0.4, 1.0])
+def test_equal_distances_make_one_cluster(size, value):
+    distance = np.full((size, size), value)
+    assert spectral.cluster_graphs(distance[None], np.ones((1, size), bool)).tolist() == [[0] * size]
+    assert printed.on_set(distance)[1].tolist() == [0] * size
+
+
+def outlook_of(*states, level_w=None, load=None, lazy=True):
+    habits = habits_of(*states)
+    level_w = np.full(len(states), 100.0) if level_w is None else np.array(level_w, float)
+    return look_ahead(habits, level_w, np.arange(len(states)) if load is None else np.array(load), 0, lazy)
+
+
+def test_no_appliances_give_empty_on_sets():
+    habits = Habits("time-of-day")
+    outlook = look_ahead(habits, np.zeros(0), np.zeros(0, int), 0)
+    assert outlook.on_set.shape == as_printed(habits, outlook.p_on).on_set.shape == (0, 180)
+
+
+def test_a_lone_fridge_is_predicted_to_stop_and_to_start_again():
+    on_set = outlook_of(spells([44, 19] * 40 + [44, 5])).on_set
+    (_, first, stop), (_, restart, _), *_ = graph.intervals(on_set).tolist()
+    assert first == 0
+    assert stop == pytest.approx(14, abs=2)
+    assert restart == pytest.approx(58, abs=8)
+
+
+def test_a_large_idle_appliance_does_not_drag_a_small_running_one_off():
+    lamp, oven = spells([300, 200] * 10 + [300, 10]), spells([5000, 30, 280])
+    assert outlook_of(lamp, oven, level_w=[40, 3000]).on_set[:, 29].tolist() == [True, False]
+
+
+def test_appliances_that_run_together_are_close_and_share_a_cluster():
+    random = np.random.default_rng(0)
+    television = spells(random.integers(60, 200, 60))[:-55]
+    outlook = outlook_of(television, television, np.roll(~television, 30), lazy=False)
+    distance, clusters = outlook.distances[-1], outlook.clusters[-1]
+    assert distance[0, 1] == pytest.approx(distance[0, 0], abs=0.01)
+    assert distance[0, 1] < distance[0, 2] - 0.2
+    assert clusters[0] == clusters[1] != clusters[2]
+
+
+def test_two_levels_of_one_load_are_never_on_together():
+    low = spells(np.random.default_rng(0).integers(5, 40, 200))
+    outlook = outlook_of(low, ~low, load=[1, 1])
+    assert (outlook.distances[:, 0, 1] == 1).all()
+    assert (outlook.on_set.sum(axis=0) == 1).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_on_sets_follow_their_definition_and_skipping_idle_horizons_changes_none(seed):
+    random = np.random.default_rng(seed)
+    states = [spells(random.integers(1, [300, 40], (400, 2)).ravel())[:3000] for _ in range(14)]
+    level_w = random.uniform(50, 3000, 14)
+    lazy, eager = (outlook_of(*states, level_w=level_w, lazy=lazy) for lazy in (True, False))
+    assert (lazy.clusters == -1).sum() > (eager.clusters == -1).sum()
+    np.testing.assert_array_equal(lazy.on_set, eager.on_set)
+    for minute in range(180):
+        labels = np.r_[eager.clusters[NEAREST_HORIZON[minute]], 20, 21]
+        expected = [
+            label >= 0
+            and np.average(eager.p_on[labels == label, minute], weights=level_w[labels == label])
+            > graph.ON_THRESHOLD
+            for label in labels
+        ]
+        assert eager.on_set[:, minute].tolist() == expected
+    chance = eager.p_on[:12, GRID - 1].T
+    assert (1 - eager.distances <= np.minimum(chance[:, None], chance[:, :, None]) + 1e-12).all()
