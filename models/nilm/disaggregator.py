@@ -1,20 +1,40 @@
-"""Split a meter's mains into appliances, minute by minute."""
+"""Split a meter's mains into appliances, minute by minute: from the mains alone until circuits teach it."""
 
 import numpy as np
 
 from ..state import stored
+from .lesson import Lesson
 from .mains_only import MainsOnly
 from .records import SLOTS
+from .taught import TaughtModel
+from .taught_decoder import TaughtDecoder
+
+# Far above any meter; it keeps squares and sums finite in single precision.
+_LIMIT_W = 1e8
+_SAME_LEVEL_SHARE = 0.25
+_TRUSTED_MINUTES = 7 * 1440
 
 
 @stored
 class Disaggregator:
-    """Virtual two-state appliances in slots. The arrays have one length and are valid after `update`."""
+    """Virtual two-state appliances, in slots.
+
+    `ids` (0 in an empty slot, and never reused), `names`, `on`, `level_w`, `draw_w` and `load` have one
+    length and are valid after `update`. Levels of one load share `load` and are never ON together. When
+    `revision` rises, ids or names have changed and the arrays may be new ones.
+
+    `loads_w()`, `always_on_w` and `other_w` add up to the mains. A taught circuit's `level_w` and `draw_w`
+    are above its standby power, which `loads_w()` includes.
+    """
 
     __slots__ = (
+        "_decoder",
         "_issued",
-        "_mains",
-        "_started",
+        "_lesson",
+        "_measured",
+        "_slot_circuit",
+        "_slot_level",
+        "_standby_w",
         "always_on_w",
         "draw_w",
         "ids",
@@ -24,22 +44,21 @@ class Disaggregator:
         "on",
         "other_w",
         "revision",
-        "taught",
     )
 
     def __init__(self) -> None:
-        self.ids = np.zeros(SLOTS, np.int64)
-        self.load = np.zeros(SLOTS, np.int64)
-        self.names = [""] * SLOTS
-        self.on = np.zeros(SLOTS, np.bool_)
-        self.level_w = np.zeros(SLOTS)
-        self.draw_w = np.zeros(SLOTS)
-        self.revision = 0
+        self._decoder: MainsOnly | TaughtDecoder = MainsOnly()
+        self._lesson: Lesson | None = None
+        self._measured: dict[str, float] | None = None
+        self._slot_circuit = self._slot_level = np.zeros(0, np.int64)
+        self._standby_w = np.zeros(0)
+        self._issued = self.revision = 0
         self.always_on_w = self.other_w = 0.0
-        self.taught = None
-        self._mains = MainsOnly()
-        self._issued = 0
-        self._started = False
+        self._empty_slots(SLOTS)
+
+    @property
+    def taught(self) -> TaughtModel | None:
+        return self._decoder.model if isinstance(self._decoder, TaughtDecoder) else None
 
     def update(
         self,
@@ -49,19 +68,120 @@ class Disaggregator:
         circuits: dict[str, float] | None = None,
         after_gap: bool = False,
     ) -> None:
-        mains, power_w = self._mains, float(power_w)
-        if mains.until_review <= 0:
-            for slot in mains.review():
-                self._issued += 1
-                self.ids[slot] = self.load[slot] = self._issued
-                self.names[slot] = f"load-{mains.loads['number'][slot]}"
-                self.on[slot] = False
-                self.revision += 1
-        after_gap, self._started = after_gap or not self._started, True
-        drawn_w = mains.update(minute, power_w, after_gap, self.on, self.level_w, self.draw_w)
-        self.always_on_w = max(float(mains.signal["floor_w"][0]), 0.0)
-        self.other_w = power_w - self.always_on_w - drawn_w
+        """Take the next minute's mean power. `minute` is Unix seconds // 60."""
+        bounded_w = (
+            float(power_w) if -_LIMIT_W < power_w < _LIMIT_W else _LIMIT_W if power_w > 0 else -_LIMIT_W
+        )
+        if circuits or self._lesson:
+            self._study(minute_of_day, bounded_w, circuits or {}, after_gap)
+        decoder = self._decoder
+        if isinstance(decoder, MainsOnly):
+            if decoder.until_review <= 0:
+                self._review(decoder)
+            loads_w, self.always_on_w = decoder.update(
+                minute, minute_of_day, bounded_w, after_gap, self.on, self.level_w, self.draw_w
+            )
+            if self._measured:
+                loads_w, self.always_on_w = sum(self._measured.values()), 0.0
+        else:
+            decoder.update(minute_of_day, bounded_w, self._measured or {}, after_gap)
+            self._fill_slots(decoder)
+            loads_w = sum(self.loads_w().values())
+            self.always_on_w = min(decoder.model.always_on_w, max(bounded_w - loads_w, 0.0))
+        self.other_w = power_w - self.always_on_w - loads_w
 
     def loads_w(self) -> dict[str, float]:
-        """This minute's power by load; 0 when OFF."""
-        return {name: draw_w for name, draw_w in zip(self.names, self.draw_w.tolist(), strict=True) if name}
+        """This minute's power by discovered load (0 when OFF), or by circuit, measured or estimated."""
+        decoder, measured = self._decoder, self._measured or {}
+        if isinstance(decoder, TaughtDecoder):
+            return dict(zip(decoder.model.circuits, decoder.power_w.tolist(), strict=True)) | measured
+        return dict(measured) or decoder.loads_w(self.names, self.draw_w)
+
+    def load_names(self) -> list[str]:
+        """For each slot, its key in `loads_w()`. The levels of a load with several are `key:level`."""
+        model = self.taught
+        if model is None:
+            return [name.partition(":")[0] for name in self.names]
+        return [
+            model.circuits[at] if name else ""
+            for name, at in zip(self.names, self._slot_circuit, strict=True)
+        ]
+
+    def use(self, model: TaughtModel) -> None:
+        """Decode with this model from now on. A level that the last model had too keeps its id."""
+        earlier = self._decoder if isinstance(self._decoder, TaughtDecoder) else None
+        known = self._taught_ids(earlier.model) if earlier else {}
+        self._decoder = TaughtDecoder(model, earlier)
+        levels_w = [model.levels_w(circuit) for circuit in range(len(model.circuits))]
+        slots = [(circuit, level) for circuit, own_w in enumerate(levels_w) for level in range(1, len(own_w))]
+        self._empty_slots(max(len(slots), 1))
+        self._slot_circuit, self._slot_level = np.array(slots or [(0, -1)]).T.copy()
+        self._standby_w = np.array([levels_w[circuit][0] for circuit in self._slot_circuit])
+        for slot, (circuit, level) in enumerate(slots):
+            name, own_w = model.circuits[circuit], levels_w[circuit]
+            self.names[slot] = name if len(own_w) == 2 else f"{name}:{level}"
+            self.level_w[slot] = own_w[level] - own_w[0]
+            self.ids[slot] = _take_nearest(known.get(name, {}), self.level_w[slot]) or self._new_id()
+            self.load[slot] = self.ids[slot - level + 1]
+        self.revision += 1
+
+    def finish_teaching(self) -> None:
+        """Learn now from the circuits seen so far, as when a file ends while they are still coming."""
+        if self._lesson and self._lesson.has_news:
+            self._learn(self._lesson)
+
+    def _study(self, minute_of_day: int, power_w: float, circuits: dict[str, float], after_gap: bool) -> None:
+        self._measured = {name: float(w) for name, w in sorted(circuits.items()) if -_LIMIT_W < w < _LIMIT_W}
+        lesson = self._lesson = self._lesson or Lesson()
+        if lesson.add(minute_of_day, power_w, self._measured, after_gap):
+            self._learn(lesson)
+        if lesson.over:
+            self._lesson = None
+
+    def _learn(self, lesson: Lesson) -> None:
+        """A short second lesson on the same circuits does not displace a model that had a longer one."""
+        model, held = lesson.fit(), self.taught
+        if model and (
+            held is None
+            or model.minutes >= min(held.minutes, _TRUSTED_MINUTES)
+            or not set(model.circuits) <= set(held.circuits)
+        ):
+            self.use(model)
+
+    def _review(self, mains: MainsOnly) -> None:
+        for slot, name, level_of in mains.review():
+            self.ids[slot], self.names[slot] = self._new_id() if name else 0, name
+            self.load[slot] = self.ids[level_of]
+            self.on[slot] = False
+            self.revision += 1
+
+    def _fill_slots(self, decoder: TaughtDecoder) -> None:
+        self.on = decoder.levels[self._slot_circuit] == self._slot_level
+        self.draw_w = np.maximum(decoder.power_w[self._slot_circuit] - self._standby_w, 0) * self.on
+
+    def _taught_ids(self, model: TaughtModel) -> dict[str, dict[int, float]]:
+        """The level of each id, by circuit."""
+        known: dict[str, dict[int, float]] = {}
+        for slot in np.flatnonzero(self.ids):
+            name = model.circuits[self._slot_circuit[slot]]
+            known.setdefault(name, {})[int(self.ids[slot])] = float(self.level_w[slot])
+        return known
+
+    def _empty_slots(self, count: int) -> None:
+        self.ids, self.load = np.zeros(count, np.int64), np.zeros(count, np.int64)
+        self.level_w, self.draw_w = np.zeros(count), np.zeros(count)
+        self.on = np.zeros(count, np.bool_)
+        self.names = [""] * count
+
+    def _new_id(self) -> int:
+        self._issued += 1
+        return self._issued
+
+
+def _take_nearest(levels_w: dict[int, float], level_w: float) -> int:
+    """Remove and return the id whose level is nearest, if it is near; else 0."""
+    nearest = min(levels_w, key=lambda known: abs(levels_w[known] - level_w), default=0)
+    if not nearest or abs(levels_w[nearest] - level_w) > _SAME_LEVEL_SHARE * level_w:
+        return 0
+    del levels_w[nearest]
+    return nearest

@@ -18,7 +18,7 @@ _MERGE_DISTANCE = 1.5
 
 @stored
 class MainsOnly:
-    __slots__ = ("beam", "edges", "hazards", "loads", "named", "signal", "until_review")
+    __slots__ = ("beam", "edges", "hazards", "loads", "named", "signal", "started", "until_review")
 
     def __init__(self) -> None:
         self.signal = np.zeros(1, records.SIGNAL)
@@ -31,6 +31,7 @@ class MainsOnly:
         self.beam["chance"][0] = 1
         self.beam["moving"] = -1
         self.named = 0
+        self.started = False
         self.until_review = _REVIEW_MINUTES
 
     def restored(self) -> None:
@@ -43,20 +44,26 @@ class MainsOnly:
     def update(
         self,
         minute: int,
+        minute_of_day: int,
         power_w: float,
         after_gap: bool,
         on: np.ndarray,
         level_w: np.ndarray,
         draw_w: np.ndarray,
-    ) -> float:
-        """Fill the three arrays and return the sum of the draws."""
+    ) -> tuple[float, float]:
+        """Fill the three arrays and return the sum of the draws and the always-on power."""
+        after_gap, self.started = after_gap or not self.started, True
         observe(self.signal, self.edges, self.loads, self.hazards, minute, power_w, after_gap)
         self.until_review -= 1
-        return decode(
+        drawn_w = decode(
             self.beam, self.signal, self.loads, self.hazards, power_w, after_gap, on, level_w, draw_w
         )
+        return drawn_w, max(float(self.signal["floor_w"][0]), 0.0)
 
-    def review(self) -> list[int]:
+    def loads_w(self, names: list[str], draw_w: np.ndarray) -> dict[str, float]:
+        return {name: power_w for name, power_w in zip(names, draw_w.tolist(), strict=True) if name}
+
+    def review(self) -> list[tuple[int, str, int]]:
         """Fade old habits and let the best candidate take a slot. Returns the slots that changed hands."""
         self.until_review = _REVIEW_MINUTES
         loads = self.loads
@@ -73,7 +80,7 @@ class MainsOnly:
             loads[[slot, row]] = loads[[row, slot]]
             worth[[slot, row]] = worth[[row, slot]]
             self._seat(slot)
-            changed.append(slot)
+            changed.append((slot, f"load-{loads['number'][slot]}", slot))
 
     def _seat(self, slot: int) -> None:
         if not self.loads["number"][slot]:

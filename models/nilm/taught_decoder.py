@@ -1,0 +1,103 @@
+"""Run a taught model on one meter: measured circuits are taken as they are, and the others estimated.
+
+A state's weight is the filter's posterior chance, plus a little for what the beam has lost, times the
+network's chance. The estimate is the weighted median, which has the least expected absolute error.
+"""
+
+import numpy as np
+
+from ..kernel import Floats, Ints, kernel
+from ..state import stored
+from .chain import PERIODS
+from .context import new_memory, read_context
+from .super_state import Beam, advance, marginals
+from .taught import TaughtModel
+
+_BEAM = 64
+_LOST_CHANCE = 0.03
+
+
+@stored
+class TaughtDecoder:
+    __slots__ = ("_beam", "_by_power", "_cuts_w", "_ends", "_known", "_memory", "levels", "model", "power_w")
+    TRANSIENT = ("_by_power", "_cuts_w", "_ends")
+
+    def __init__(self, model: TaughtModel, earlier: "TaughtDecoder | None" = None) -> None:
+        self.model = model
+        self.levels = np.zeros(len(model.circuits), np.int64)
+        self.power_w = np.zeros(len(model.circuits))
+        usual = model.first_state[:-1] + [chain.share.argmax() for chain in model.chains]
+        states = np.tile(usual, (_BEAM, 1)).astype(np.int16)
+        self._beam = Beam(
+            np.eye(1, _BEAM)[0], states, np.full_like(states, 30), np.zeros(_BEAM), np.ones(_BEAM)
+        )
+        self._known = np.zeros(len(model.chains), np.int64)
+        self._memory: Floats | None = earlier._memory if earlier else None
+        self.restored()
+
+    def restored(self) -> None:
+        model = self.model
+        self._beam = Beam(*self._beam)
+        self._by_power = np.lexsort((model.tables.mean_w, model.tables.chain))
+        self._ends = np.vstack([chain.ends for chain in model.chains])
+        self._cuts_w = np.full((len(model.circuits), max(chain.levels for chain in model.chains)), np.inf)
+        for cuts_w, chain, footprint in zip(self._cuts_w, model.chains, model.footprints, strict=False):
+            cuts_w[: chain.levels - 1] = chain.cuts_w() / footprint
+
+    def update(self, minute_of_day: int, power_w: float, circuits: dict[str, float], after_gap: bool) -> None:
+        """Set each circuit's `levels` and `power_w`."""
+        model, count = self.model, len(self.levels)
+        if self._memory is None:
+            self._memory = new_memory(power_w)
+        inputs = read_context(self._memory, np.array([power_w]), np.array([minute_of_day]))
+        known, unknown_w = np.full(len(self._known), -1), power_w
+        if circuits:
+            measured_w = np.array([circuits.get(name, np.nan) for name in model.circuits])
+            measured = ~np.isnan(measured_w)
+            self.levels = (measured_w[:, None] > self._cuts_w).sum(axis=1)
+            self.power_w = np.where(measured, measured_w, 0)
+            known[:count] = np.where(measured, model.first_state[:count] + self.levels, -1)
+            unknown_w -= float((self.power_w * model.footprints).sum())
+        fresh = after_gap or bool(((known < 0) != (self._known < 0)).any())
+        self._known = known
+        advance(model.tables, self._beam, known, unknown_w, minute_of_day * PERIODS // 1440, fresh)
+        if known[:count].min() < 0:
+            chance, state_w = marginals(model.tables, self._beam)
+            opinion = model.network.chances(inputs)[0]
+            layout = model.first_state, model.network.first_level, self._by_power, self._ends
+            _estimate(*layout, known, chance, state_w, opinion, model.footprints, self.levels, self.power_w)
+
+
+@kernel
+def _estimate(
+    first_state: Ints,
+    first_level: Ints,
+    by_power: Ints,
+    ends: Ints,
+    known: Ints,
+    chance: Floats,
+    state_w: Floats,
+    opinion: Floats,
+    footprints: Floats,
+    levels: Ints,
+    power_w: Floats,
+) -> None:
+    for circuit in range(len(levels)):
+        if known[circuit] >= 0:
+            continue
+        states, half = by_power[first_state[circuit] : first_state[circuit + 1]], 0.0
+        for state in states:
+            low, high = first_level[circuit] + ends[state, 0], first_level[circuit] + ends[state, 1]
+            if low == high:
+                chance[state] = (chance[state] + _LOST_CHANCE) * opinion[low]
+            else:
+                chance[state] *= np.sqrt(opinion[low] * opinion[high])
+            half += chance[state] / 2
+        for state in states:
+            half -= chance[state]
+            if half <= 0:
+                levels[circuit] = ends[state, 1]
+                # Only a circuit that was taught as a source may go below zero.
+                least_w = 0.0 if state_w[first_state[circuit]] > -30 else -np.inf
+                power_w[circuit] = max(state_w[state], least_w) / footprints[circuit]
+                break
