@@ -8,21 +8,23 @@ from .fields import MAX_INTERVAL_S
 Sample = tuple[float, float]
 """A stamp, and the register in Wh."""
 
+_USUAL_LIMIT_W = 40_000
+
 
 @stored
 class EnergyCounter:
-    """A value that falls, or rises faster than `max_power_w`, is in doubt until the next one.
+    """A value that falls, or rises far faster than ever, is in doubt until the next one.
 
     If that fits the value before it, it was a blip. If it fits only the doubted value, the counter was reset.
     """
 
-    __slots__ = ("doubted", "max_power_w", "spacing_s", "trusted")
+    __slots__ = ("doubted", "max_power_w", "peak_w", "spacing_s", "trusted")
 
     def __init__(self, max_power_w: float) -> None:
         self.max_power_w = max_power_w
         self.trusted: Sample | None = None
         self.doubted: Sample | None = None
-        self.spacing_s = 0.0
+        self.spacing_s = self.peak_w = 0.0
 
     def add(
         self, stamp_s: float, total_wh: float, stated_s: float | None
@@ -32,11 +34,18 @@ class EnergyCounter:
         if self.trusted is None:
             self.trusted = sample
             return None
-        for earlier in filter(None, (self.trusted, self.doubted)):
+        usual_limit_w = min(max(_USUAL_LIMIT_W, 3 * self.peak_w), self.max_power_w)
+        # A register that stays at its doubted value may be a long blip, so only a rise confirms it.
+        for earlier, least_w, limit_w in (
+            (self.trusted, 0, usual_limit_w),
+            (self.doubted, 1e-9, self.max_power_w),
+        ):
+            if earlier is None:
+                continue
             span_s = stamp_s - earlier[0]
             power_w = (total_wh - earlier[1]) * HOUR_S / span_s
-            if 0 <= power_w <= self.max_power_w:
-                self.trusted, self.doubted = sample, None
+            if least_w <= power_w <= limit_w:
+                self.trusted, self.doubted, self.peak_w = sample, None, max(self.peak_w, power_w)
                 return self._interval(earlier[0], span_s, power_w, stated_s)
         self.doubted = sample
         return None

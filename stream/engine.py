@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..models import state as stored_state
 from ..models.clock import MINUTE_S
@@ -23,6 +24,9 @@ from .messages import (
 from .meter_state import ContextSource, MeterState, Outcome
 from .settings import EngineSettings, Topics
 from .weather import WeatherBook
+
+if TYPE_CHECKING:
+    from ..models.nilm.taught import TaughtModel
 
 
 class Result:
@@ -88,16 +92,15 @@ class Engine:
         self.prototypes_at = prototypes_at
         """The fleet's prototypes as they stood at a given midnight."""
         self.meters: dict[str, MeterState] = {}
-        self._taught = self.settings.taught_model and _read_taught(self.settings.taught_model)
+        self._taught = self.settings.taught_model and read_taught(self.settings.taught_model)
 
     def process(self, reading: Reading, publish: bool = True) -> Result:
         state = self.meters.get(reading.meter)
         if state is None:
             state = self.new_meter(reading)
-        result = self.apply(state, reading, lambda midnight_s: self.day_context(state, midnight_s), publish)
-        if result.outcome != "rejected":
-            self.meters[reading.meter] = state
-        return result
+            if not self.refusal(reading):
+                self.meters[reading.meter] = state
+        return self.apply(state, reading, lambda midnight_s: self.day_context(state, midnight_s), publish)
 
     def new_meter(self, reading: Reading) -> MeterState:
         """It keeps today's settings for life, so that its journal replays alike under any later ones."""
@@ -105,9 +108,7 @@ class Engine:
         timezone = reading.timezone or settings.timezone or "UTC"
         state = MeterState(reading.meter, timezone, self.options, settings.teach_days, settings.max_power_w)
         if self._taught:
-            from ..models.nilm.taught import TaughtModel
-
-            state.forecaster.nilm.use(stored_state.load(self._taught, TaughtModel))
+            state.forecaster.nilm.use(self._taught)
         return state
 
     def day_context(self, state: MeterState, midnight_s: int) -> DayContext:
@@ -143,14 +144,12 @@ class Engine:
         return None
 
 
-def _read_taught(path: Path) -> bytes:
+def read_taught(path: Path) -> "TaughtModel":
     from ..models.nilm.taught import TaughtModel
 
     try:
-        content = path.read_bytes()
-        stored_state.load(content, TaughtModel)
+        return stored_state.load(path.read_bytes(), TaughtModel)
     except (OSError, WattcastError) as error:
         raise WattcastError(
             f"{path} is no taught model ({error}): make one with `wattcast disaggregate --save-model`"
         ) from None
-    return content

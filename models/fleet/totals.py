@@ -24,6 +24,7 @@ GRID = np.array(HORIZON_GRID) - 1
 _PROFILE, _WIDTH = HORIZON_MINUTES, HORIZON_MINUTES + 24
 SHARE_LENGTH = _WIDTH + len(GRID) + 1
 _WIDEST_W = 1_000_000
+_WIDTHS_AT_AGE = _WIDTH + np.searchsorted(GRID[:-1], GRID + np.arange(HORIZON_MINUTES + 1)[:, None])
 _NO_PROFILE = np.empty(0)
 
 
@@ -102,27 +103,32 @@ class Cohorts:
         return bool(self.by_origin or self.by_day)
 
     def change(self, origin_s: int, change: Ints) -> None:
-        _add(self.by_origin, origin_s, change)
+        if change[-1] < 0 and origin_s not in self.by_origin and origin_s // DAY_S in self.by_day:
+            _add(self.by_day, origin_s // DAY_S, change)
+        else:
+            _add(self.by_origin, origin_s, change)
 
     def total(self, start_s: int) -> Total:
         """A meter that has been silent for SILENT_DAYS whole days no longer counts."""
-        for origin_s in [o for o in self.by_origin if o < start_s - HORIZON_MINUTES * MINUTE_S]:
+        # Cohorts that a long leap has left behind stay whole, in case the leap is undone.
+        first_s = (start_s // DAY_S - SILENT_DAYS) * DAY_S
+        for origin_s in [o for o in self.by_origin if first_s <= o < start_s - HORIZON_MINUTES * MINUTE_S]:
             _add(self.by_day, origin_s // DAY_S, self.by_origin.pop(origin_s))
         # From the minute before the start.
         hours = _PROFILE + (start_s + MINUTE_S * np.arange(-1, HORIZON_MINUTES)) // HOUR_S % 24
         everyone = np.zeros(SHARE_LENGTH, np.int64)
         for day, cohort in self.by_day.items():
-            if 0 <= start_s // DAY_S - day <= SILENT_DAYS:
+            if first_s <= day * DAY_S <= start_s:
                 everyone += cohort
         mean_w, squares = everyone[hours], np.full(len(GRID), everyone[-2])
         for origin_s, cohort in self.by_origin.items():
             age = (start_s - origin_s) // MINUTE_S
-            if age < 0:
+            if not 0 <= age <= HORIZON_MINUTES:
                 continue
             reach = 1 + HORIZON_MINUTES - age
             mean_w[0 if age else 1 : reach] += cohort[max(age - 1, 0) : HORIZON_MINUTES]
             mean_w[reach:] += cohort[hours[reach:]]
-            squares += cohort[_WIDTH + np.searchsorted(GRID[:-1], GRID + age)]
+            squares += cohort[_WIDTHS_AT_AGE[age]]
             everyone += cohort
         width_w = np.sqrt(np.maximum(squares, 0))
         return Total(int(everyone[-1]), mean_w[1:], width_w, int(mean_w[0]), everyone[_PROFILE:_WIDTH])

@@ -35,9 +35,9 @@ class DayModels:
         self.used: dict[str, TotalForecaster] = {}
         self._country, self._load = country, load
 
-    def __call__(self, total: GroupTotal) -> TotalForecaster:
-        if total.group not in self.used:
-            found = self._load(total.group) if self._load else None
+    def __call__(self, total: GroupTotal, afresh: bool) -> TotalForecaster:
+        if afresh or total.group not in self.used:
+            found = self._load(total.group) if self._load and not afresh else None
             self.used[total.group] = found or TotalForecaster(total.timezone, self._country)
         return self.used[total.group]
 
@@ -81,7 +81,9 @@ class Combiner:
     def watermark_s(self, awaited: Collection[int]) -> int:
         """The time that every awaited partition has reached. With none awaited, the feed has paused."""
         if not awaited:
-            return max(self.clocks_s.values(), default=NEVER)
+            clocks_s = self.clocks_s.values()
+            near_s = [clock_s for clock_s in clocks_s if clock_s <= self.closed_s + SILENT_DAYS * DAY_S]
+            return max(near_s or clocks_s, default=NEVER)
         return min(self.clocks_s.get(source, NEVER) for source in awaited)
 
     def close_ready(
@@ -89,7 +91,11 @@ class Combiner:
     ) -> list[Closed]:
         """Close origins at which every meter that was due has reported, or has had its grace."""
         watermark_s = self.watermark_s(awaited)
-        if NEVER < watermark_s < self.closed_s - DAY_S and self._most_are_before(self.closed_s - DAY_S):
+        if (
+            awaited
+            and NEVER < watermark_s < self.closed_s - DAY_S
+            and self._most_are_before(self.closed_s - DAY_S)
+        ):
             self._go_back()
         closed = self.close_through(watermark_s - (grace_s if awaited else 0), around, days)
         for origin_s in sorted(self.waiting):

@@ -39,13 +39,13 @@ class Surroundings:
     partition: Partition | None = None
 
 
-DaysOf = Callable[["GroupTotal"], TotalForecaster]
-"""Finds a total's day-ahead model, which is large and is needed only at midnight."""
+DaysOf = Callable[["GroupTotal", bool], TotalForecaster]
+"""Finds a total's day-ahead model, which is large and needed only at midnight; or, if told so, a new one."""
 
 
 @stored
 class GroupTotal:
-    __slots__ = ("cohorts", "day", "energy", "group", "intervals", "timezone")
+    __slots__ = ("cohorts", "day", "energy", "forecast_day", "group", "intervals", "timezone")
 
     def __init__(self, group: str) -> None:
         self.group = group
@@ -54,6 +54,7 @@ class GroupTotal:
         self.cohorts = Cohorts()
         self.intervals = TotalIntervals()
         self.day: int | None = None
+        self.forecast_day = 0
         self.energy: dict[int, Ints] = {}
         """By quarter hour: watt-seconds and seconds read; first of meters in no cluster, then by cluster."""
 
@@ -112,7 +113,9 @@ class GroupTotal:
         parts_w = sums[:, :, 0] * total.meters / np.where(read_s > 0, read_s, np.nan)
         clusters_w = np.where(sums[0, :, 1] > 0, np.nan, parts_w[1:]) if partition else None
         hours = np.arange(midnight_s, day_start_s(self.timezone, day + 1), HOUR_S) // HOUR_S % 24
-        days = days_of(self)
+        # A model that followed a wrong clock into the future would wait for it.
+        days = days_of(self, day < self.forecast_day)
+        self.forecast_day = day
         if partition:
             days.use(partition)
         context: DayContext = around.weather.context((self.group,), midnight_s)

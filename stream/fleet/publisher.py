@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Mapping
 import msgspec
 
 from ...models import state
-from ...models.clock import HOUR_S, MINUTE_S
+from ...models.clock import DAY_S, HOUR_S, MINUTE_S
 from ...models.fleet.day_ahead import TotalForecaster
 from ..messages import encode
 from ..store.connection import ConflictError, Store, Transaction
@@ -166,16 +166,22 @@ class TotalsPublisher:
         """Add some of a partition's reports, and return how many."""
         limit_s = combiner.watermark_s(awaited) + _READ_AHEAD_S
 
+        if unread[partition] <= 0:
+            return 0
+        key = self._keys.reports(partition)
+        # A clock that has come back was wrong, not ahead.
+        has_come_back = combiner.clocks_s.get(partition, NEVER) > limit_s and (
+            _clock_s(self._store.redis.lindex(key, -1)) < combiner.clocks_s[partition] - DAY_S
+        )
+
         def is_wanted() -> bool:
-            is_ahead = combiner.clocks_s.get(partition, NEVER) > limit_s
+            is_ahead = combiner.clocks_s.get(partition, NEVER) > limit_s and not has_come_back
             return unread[partition] > (_MAX_UNREAD_REPORTS if is_ahead else 0)
 
         if not is_wanted():
             return 0
         first = self._read.setdefault(partition, 0)
-        for entry in self._store.redis.lrange(
-            self._keys.reports(partition), first, first + _REPORTS_AT_ONCE - 1
-        ):
+        for entry in self._store.redis.lrange(key, first, first + _REPORTS_AT_ONCE - 1):
             if not is_wanted():
                 break
             self._read[partition] += 1
@@ -222,3 +228,10 @@ class TotalsPublisher:
         for key, entries in recent.items():
             transaction.add_many("RPUSH", key, entries)
             transaction.add("LTRIM", key, -RECENT_MINUTES, -1)
+
+
+def _clock_s(entry: bytes | None) -> int:
+    try:
+        return decode_report(entry or b"").clock_s or NEVER
+    except msgspec.DecodeError:
+        return NEVER

@@ -108,7 +108,9 @@ class Tally:
     def withdraw(self, meter: str) -> None:
         """Stop counting a meter that was deleted, or has moved to another partition."""
         if meter in self._shares:
-            self._drop(meter, _HEAD.unpack_from(self._shares[meter])[0] + MINUTE_S)
+            self._remove(meter, _HEAD.unpack_from(self._shares[meter])[0] + MINUTE_S)
+            self._changed.pop(meter, None)
+            self._dropped.add(meter)
 
     def restated(self) -> Report:
         """All shares, for a combiner that has lost its sums."""
@@ -156,11 +158,6 @@ class Tally:
         part.slice.last_w += round(last_w)
         return part
 
-    def _drop(self, meter: str, from_s: int) -> None:
-        self._remove(meter, from_s)
-        self._changed.pop(meter, None)
-        self._dropped.add(meter)
-
     def _remove(self, meter: str, from_s: int) -> int:
         """Returns when the meter was due."""
         share = self._shares.pop(meter)
@@ -183,9 +180,8 @@ class Tally:
             return
         self._swept_day = clock_s // DAY_S
         for meter, share in list(self._shares.items()):
-            expired_s = (_HEAD.unpack_from(share)[0] // DAY_S + totals.SILENT_DAYS + 1) * DAY_S
-            if expired_s <= clock_s:
-                self._drop(meter, expired_s)
+            if _HEAD.unpack_from(share)[0] // DAY_S + totals.SILENT_DAYS + 1 < self._swept_day:
+                self.withdraw(meter)
 
 
 def _profile_forecast(day: DayAhead, start_s: int) -> Forecast:

@@ -1,0 +1,262 @@
+"""The totals through a real store, against sums of the meters' own messages."""
+
+import json
+import random
+import uuid
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from support.messages import DAY_S, HOUR_S, MONDAY_S, TOPICS, parsed, simulated
+from wattcast.models import state
+from wattcast.models.fleet.partition import Partition
+from wattcast.models.fleet.purchase import Prices
+from wattcast.stream.engine import Engine
+from wattcast.stream.fleet import store as totals_store
+from wattcast.stream.fleet.group import Surroundings
+from wattcast.stream.fleet.publisher import TotalsPublisher
+from wattcast.stream.fleet.settings import TotalsSettings
+from wattcast.stream.messages import Reading, iso
+from wattcast.stream.settings import EngineSettings
+from wattcast.stream.store.connection import Transaction, open_store
+from wattcast.stream.store.documents import PARTITION, Documents
+from wattcast.stream.store.settings import RedisSettings
+
+PARTITIONS = range(3)
+IDLE = dict.fromkeys(PARTITIONS, False)
+
+
+class Fleet:
+    """Workers' hooks and a publisher, with a clock of the test's own."""
+
+    def __init__(self, store, every=1, **around):
+        self.store, self.engine, self.around = (
+            store,
+            Engine(EngineSettings(every=every)),
+            Surroundings(**around),
+        )
+        self.now_s, self.values = 0.0, []
+        self.forecasts, self.days = defaultdict(dict), defaultdict(dict)
+        self.restart()
+
+    def restart(self):
+        self.tallies = totals_store.Tallies(self.store)
+        self.publisher = TotalsPublisher(self.store, TotalsSettings(), self.around, lambda: self.now_s)
+
+    def commit(self, readings, partition=None):
+        transaction = Transaction()
+        for reading in readings:
+            result = self.engine.process(reading)
+            self.tallies.add(partition_of(reading) if partition is None else partition, result)
+            for topic, value in result.messages(TOPICS):
+                if kept := {TOPICS.minutes_topic: [self.forecasts], TOPICS.day_ahead_topic: [self.days]}.get(
+                    topic
+                ):
+                    message = json.loads(value)
+                    kept[0][reading.meter][message["start"]] = message
+        for number in PARTITIONS:
+            self.tallies.write(number, transaction)
+        self.store.commit(transaction)
+
+    def publish(self, backlog=IDLE, after_s=3):
+        while True:
+            self.now_s += after_s
+            self.values += [value for _, value in self.publisher.step(backlog)]
+            self.publisher.delivered()
+            if not self.publisher.has_more:
+                return
+            after_s = 0
+
+    def run(self, readings, step_s=60):
+        """In real time, and then quiet."""
+        by_step = defaultdict(list)
+        for reading in readings:
+            by_step[reading.timestamp_s // step_s].append(reading)
+        for _, batch in sorted(by_step.items()):
+            self.commit(batch)
+            self.publish(after_s=60)
+        self.publish(after_s=100)
+
+    def totals(self, name="fleet", step_s=60):
+        messages = [m for m in parsed(self.values) if (m["meter"], m["step_s"]) == (name, step_s)]
+        assert [m["start"] for m in messages] == sorted({m["start"] for m in messages})
+        return {message["start"]: message for message in messages}
+
+    def summed_w(self, start_s, meters):
+        return np.sum([self.forecasts[meter][iso(start_s)]["mean_w"] for meter in meters], axis=0).tolist()
+
+
+def partition_of(reading):
+    return int(reading.meter[1:]) % len(PARTITIONS)
+
+
+def homes(minutes, count=5, start_s=MONDAY_S):
+    each = [simulated(minutes, start_s, f"m{n}", n, group="north" if n % 2 else None) for n in range(count)]
+    return [reading for minute in zip(*each, strict=True) for reading in minute]
+
+
+def hourly(meter, hours, power_w, start_s=MONDAY_S):
+    return [Reading(meter, start_s + n * HOUR_S, power_w * (1 + n % 24), HOUR_S) for n in range(hours)]
+
+
+EVERYONE = [f"m{n}" for n in range(5)]
+
+
+@pytest.fixture
+def store(redis_server):
+    with open_store(RedisSettings(redis_server.url, redis_prefix=uuid.uuid4().hex)) as store:
+        yield store
+
+
+def test_totals_are_the_sums_of_the_means_and_come_once_all_have_reported(store):
+    fleet, readings = Fleet(store), homes(20)
+    for first in range(0, len(readings), 5):
+        fleet.commit(readings[first : first + 4])
+        fleet.publish()
+        assert iso(readings[first].timestamp_s + 60) not in fleet.totals()
+        fleet.commit(readings[first + 4 : first + 5])
+        fleet.publish()
+        assert first == 0 or iso(readings[first].timestamp_s + 60) in fleet.totals()
+    for name, meters in (("fleet", EVERYONE), ("fleet/north", ["m1", "m3"])):
+        for minute in range(1, 21):
+            total = fleet.totals(name)[iso(MONDAY_S + 60 * minute)]
+            assert total["mean_w"] == fleet.summed_w(MONDAY_S + 60 * minute, meters)
+            assert total["meters"] == total["reported"] == len(meters)
+            assert (np.diff([total["p10_w"], total["p50_w"], total["p90_w"]], axis=0) >= 0).all()
+    assert totals_store.published_totals(store) == ["fleet", "fleet/north"]
+    assert totals_store.latest_total(store, "fleet/north") == fleet.values[-1]
+    last_w = sum(round(reading.power_w) for reading in readings[-5:])
+    assert totals_store.recent_total(store, "fleet")[-1] == (MONDAY_S + 19 * 60, last_w)
+
+
+def test_uneven_partitions_restarts_and_repeats_change_no_byte(store):
+    readings, steady = homes(150, start_s=MONDAY_S - HOUR_S), Fleet(store)
+    steady.run(readings)
+    store.redis.delete(*store.redis.keys(f"{store.keys.prefix}:*"))
+
+    rng, fleet = random.Random(5), Fleet(store)
+    queues = {number: [each for each in readings if partition_of(each) == number] for number in PARTITIONS}
+    while any(queues.values()):
+        number = rng.choices(PARTITIONS, (6, 3, 1))[0]
+        batch, queues[number] = np.split(np.array(queues[number], object), [rng.randrange(1, 40)])
+        queues[number] = list(queues[number])
+        fleet.commit([*batch, *batch[-3:]])
+        backlog = {number: bool(queue) for number, queue in queues.items()}
+        if rng.random() < 0.3:
+            # Sent, but the worker dies before it notes that.
+            fleet.values += [value for _, value in fleet.publisher.step(backlog)]
+            fleet.restart()
+        fleet.publish(backlog)
+    fleet.publish()
+    fleet.publish(after_s=100)
+    assert list(dict.fromkeys(fleet.values)) == steady.values
+    assert len(fleet.values) > len(steady.values) == 2 * 150 + 2
+
+
+def test_a_replaced_publisher_sends_nothing_of_its_own(store):
+    fleet, readings = Fleet(store), homes(12)
+    fleet.run(readings[:30])
+    old = fleet.publisher
+    fleet.restart()
+    fleet.run(readings[30:])
+    assert old.step(IDLE) == []
+
+
+def test_a_silent_meter_is_filled_from_its_last_forecast_and_then_its_profile(store):
+    fleet, silent_s = Fleet(store, every=30), MONDAY_S + DAY_S + HOUR_S
+    readings = homes(30 * 60, count=2)
+    fleet.run([each for each in readings if each.meter == "m0" or each.timestamp_s < silent_s], step_s=1800)
+    profile_w = np.repeat(fleet.days["m1"][iso(MONDAY_S + DAY_S)]["mean_w"], 60)
+    fill_w = np.concatenate([fleet.forecasts["m1"][iso(silent_s)]["mean_w"], profile_w[4 * 60 :]])
+    for age in range(30, 300, 30):
+        total = fleet.totals()[iso(silent_s + 60 * age)]
+        assert (total["meters"], total["reported"]) == (2, 1)
+        assert (
+            total["mean_w"]
+            == (fleet.summed_w(silent_s + 60 * age, ["m0"]) + fill_w[age : age + 180]).tolist()
+        )
+    assert fleet.totals("fleet/north")[iso(silent_s + HOUR_S)]["status"] == "stale"
+
+
+def test_appliances_are_summed_by_kind(store):
+    fleet, start = Fleet(store, every=1440), iso(MONDAY_S + 2 * DAY_S)
+    fleet.run(homes(2 * 1440, count=2), step_s=DAY_S)
+    appliances = [each for meter in ("m0", "m1") for each in fleet.forecasts[meter][start]["appliances"]]
+    kinds = fleet.totals()[start]["kinds"]
+    assert sum(kind["count"] for kind in kinds) == len(appliances) > 2
+    for kind in kinds:
+        own = [each for each in appliances if (each["kind_guess"] or "unknown") == kind["kind_guess"]]
+        assert kind["on_w"] == pytest.approx(sum(each["power_w"] * each["on"] for each in own), abs=len(own))
+        assert kind["expected_wh"] == pytest.approx(
+            sum(each["expected_wh"] for each in own), abs=len(own) / 10
+        )
+        expected_w = sum(each["power_w"] * np.array(each["p_on"]) for each in own)
+        assert kind["expected_w"] == pytest.approx(expected_w, abs=len(own))
+
+
+def test_a_meter_that_is_silent_for_a_week_leaves_with_its_group(store):
+    fleet, gone = Fleet(store, every=360), hourly("m3", 24, 10)
+    gone[0].group = "south"
+    fleet.run(hourly("m0", 11 * 24, 20) + gone, step_s=6 * HOUR_S)
+    counts = [fleet.totals()[iso(MONDAY_S + day * DAY_S)]["meters"] for day in range(1, 12)]
+    assert counts == [2] * 8 + [1] * 3
+    assert totals_store.published_totals(store) == ["fleet"]
+    assert store.redis.hkeys(totals_store.TotalsKeys(store).shares(0)) == [b"m0"]
+
+
+def test_the_day_ahead_follows_the_fleet_and_says_what_to_buy(store):
+    fleet = Fleet(store, every=0, prices=Prices(30, 120))
+    clusters_w = np.tile(np.arange(1, 25.0), 28) * [[30], [30]]
+    partition = Partition({"m0": 0, "m1": 0, "m2": 1}, "UTC", MONDAY_S - 28 * DAY_S, MONDAY_S, clusters_w)
+    Documents(store).put(PARTITION, state.dump(partition))
+    # m1 misses most of the ninth day.
+    readings = [each for n in range(3) for each in hourly(f"m{n}", 10 * 24, (10, 20, 30)[n])]
+    fleet.run(
+        [r for r in readings if r.meter != "m1" or not 195 < (r.timestamp_s - MONDAY_S) / HOUR_S < 212],
+        8 * HOUR_S,
+    )
+    assert not fleet.totals()
+    day = fleet.totals(step_s=HOUR_S)[iso(MONDAY_S + 10 * DAY_S)]
+    assert day["mean_w"] == pytest.approx(60 * np.arange(1, 25), rel=0.03)
+    assert {"bottom_up_kwf", "summed_homes"} <= day["weights"].keys()
+    assert (np.diff([day["p50_w"], day["purchase_w"], day["p90_w"]], axis=0) >= 0).all()
+    assert json.loads(totals_store.latest_total(store, "fleet", day_ahead=True)) == day
+
+
+def test_a_meter_that_moves_or_changes_its_group_counts_once(store):
+    fleet, readings = Fleet(store), homes(10)
+    fleet.run(readings[:25])
+    transaction = Transaction()
+    totals_store.withdraw(store, transaction, 1, "m1")
+    store.commit(transaction)
+    fleet.restart()
+    for reading in readings[25:]:
+        reading.group = "south" if reading.meter == "m3" else reading.group
+        fleet.commit([reading], 2 if reading.meter == "m1" else None)
+    fleet.run([])
+    fleet.publish(after_s=100)
+    for name, meters in (("fleet", EVERYONE), ("fleet/north", ["m1"]), ("fleet/south", ["m3"])):
+        for start_s in (MONDAY_S + 360, MONDAY_S + 600):
+            assert fleet.totals(name)[iso(start_s)]["mean_w"] == fleet.summed_w(start_s, meters)
+
+
+@pytest.mark.parametrize("damage", [b"", b"WC\x01rubbish"])
+def test_lost_sums_are_rebuilt_from_the_shares(store, damage):
+    fleet, readings = Fleet(store), homes(10)
+    fleet.run(readings[:25])
+    store.redis.hset(totals_store.TotalsKeys(store).combiner, "state", damage)
+    fleet.restart()
+    fleet.publish()
+    fleet.run(readings[25:])
+    assert fleet.totals()[iso(MONDAY_S + 600)]["mean_w"] == fleet.summed_w(MONDAY_S + 600, EVERYONE)
+
+
+@pytest.mark.parametrize("position", [0, 20])
+def test_a_wrong_clock_does_not_stop_the_totals(store, position):
+    fleet, readings = Fleet(store), homes(15)
+    fleet.run(readings[:position])
+    fleet.run(simulated(3, MONDAY_S + 9000 * DAY_S, "m5"))
+    fleet.values.clear()
+    fleet.run(readings[position:])
+    assert fleet.totals()[iso(MONDAY_S + 900)]["mean_w"] == fleet.summed_w(MONDAY_S + 900, EVERYONE)
