@@ -113,7 +113,7 @@ def observe(
         if not ids[who]:
             continue
         state, before, age = int(on[who]), spells[who, STATE], spells[who, AGE]
-        age_bin = AGE_BIN[min(age, OLDEST)]
+        age_bin = int(AGE_BIN[min(age, OLDEST)])
         whole = age > 0 and gap == 0 and spells[who, START_SEEN] == 1
         if whole:
             hourly[who, before, AT_RISK, hour] += _hazard(tables, season, who, before, age_bin, 0.0)
@@ -128,7 +128,7 @@ def observe(
         for second in range(first):
             if ids[members[first]] and ids[members[second]]:
                 state = int(on[members[first]] and on[members[second]])
-                age_bin = PAIR_AGE_BIN[min(pair_spells[pair, AGE], OLDEST)]
+                age_bin = int(PAIR_AGE_BIN[min(pair_spells[pair, AGE], OLDEST)])
                 _advance(pair_tables, pair_spells, pair, state, age_bin, season, gap)
             pair += 1
     return switched

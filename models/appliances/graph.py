@@ -11,10 +11,10 @@ import numpy as np
 
 from ..kernel import Bools, Floats, Ints, kernel
 
-# Below a half, because a missed run costs an F1 score more than a false one.
-ON_THRESHOLD = 0.25
+# By minute ahead. The threshold that gives the best F1 is half that F1, which falls from 1 to about 0.5.
+ON_THRESHOLD = 0.25 + 0.25 * np.exp(-np.arange(180) / 20)
 # An appliance less likely than this is OFF, and is left out of the clustering.
-_LEAST_CHANCE = 0.1
+_LEAST_CHANCE = 0.18
 
 
 @kernel
@@ -55,7 +55,7 @@ def vertices(p_on: Floats, members: Ints, nearest_horizon: Ints, horizons: int, 
             chance = p_on[members[i], minute]
             if chance > _LEAST_CHANCE:
                 result[nearest_horizon[minute], i] = True
-                if chance > ON_THRESHOLD:
+                if chance > ON_THRESHOLD[minute]:
                     needed[nearest_horizon[minute]] = True
     for index in range(horizons):
         if lazy and not needed[index]:
@@ -86,7 +86,7 @@ def on_sets(
             for i in range(len(members)):
                 if labels[index, i] == cluster:
                     for minute in range(start, end):
-                        part_w = level_w[members[i]] * (p_on[members[i], minute] - ON_THRESHOLD)
+                        part_w = level_w[members[i]] * (p_on[members[i], minute] - ON_THRESHOLD[minute])
                         surplus_w[minute] = surplus_w[minute] + part_w if size else part_w
                     size += 1
             for i in range(len(members) if size else 0):
@@ -97,7 +97,7 @@ def on_sets(
     for who in range(count):
         if outside[who]:
             for minute in range(minutes):
-                result[who, minute] = p_on[who, minute] > ON_THRESHOLD
+                result[who, minute] = p_on[who, minute] > ON_THRESHOLD[minute]
         # Of one load's levels only the likeliest can be ON.
         for other in range(who):
             if load[who] == load[other] and level_w[who] and level_w[other]:

@@ -56,7 +56,7 @@ def as_printed(habits: Habits, p_on: Floats) -> Outlook:
     for i, slot in zip(seats, slots, strict=True):
         distances[:, i, i] = _printed_distance(own[slot], habits.spells[slot])
         for j in seats[seats < i]:
-            pair = durations.pair_index(i, j)
+            pair = durations.pair_index(int(i), int(j))
             distances[:, i, j] = distances[:, j, i] = _printed_distance(joint[pair], habits.pair_spells[pair])
     on_set = np.zeros((len(habits.ids), len(GRID)), np.bool_)
     clusters = np.full((len(GRID), len(habits.members)), -1, np.int64)

@@ -19,7 +19,13 @@ _MAX_HAZARD = 0.98
 
 @kernel
 def _endings(
-    hazard: Floats, factor: Floats, age_bin: Ints, age: int, clock: int, alive_at: Floats, on_cells: Floats
+    hazard: Floats,
+    factor: Floats,
+    age_bin: Ints,
+    age: np.int64,
+    clock: int,
+    alive_at: Floats,
+    on_cells: Floats,
 ) -> None:
     """Follow one spell from `age`: its survival by the minute, and its endings on the cell edges."""
     oldest = len(age_bin) - 1

@@ -42,7 +42,7 @@ _PRIOR_DAYS = np.array([0.02, 0.05, 1.5, 0.8, 0.02, 0.05], np.float32)
 
 
 @kernel
-def _activity(root: float) -> float:
+def _activity(root: np.float32) -> np.float32:
     squared = root * root
     return squared / (np.float32(0.5) + np.float32(0.25) * squared)
 

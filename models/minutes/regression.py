@@ -145,7 +145,7 @@ def learn_due(
                 truth_w,
                 moments[chosen],
                 stretch[span],
-                spans_in_set[chosen],
+                int(spans_in_set[chosen]),
                 layout,
                 pairs,
                 tuning,

@@ -110,7 +110,7 @@ def test_on_sets_follow_their_definition_and_skipping_idle_horizons_changes_none
         expected = [
             label >= 0
             and np.average(eager.p_on[labels == label, minute], weights=level_w[labels == label])
-            > graph.ON_THRESHOLD
+            > graph.ON_THRESHOLD[minute]
             for label in labels
         ]
         assert eager.on_set[:, minute].tolist() == expected

@@ -13,7 +13,7 @@ def test_equations_8_to_12_on_two_pairs():
 
     Their variance is 0.36 * 2/9 = 0.08, so an affinity across is r = exp(-0.6 / 0.16) of one within. Each
     degree is 1 + 2r, and L's eigenvalues are 1, (1 - 2r) / (1 + 2r), and twice -1 / (1 + 2r). The widest
-    gap follows the second, and the rows of Y are (1, 1) / sqrt 2 for one pair and (1, -1) / sqrt 2 for the other.
+    gap follows the second, and the rows of Y are (1, 1) and (1, -1) over sqrt 2, one for each pair.
     """
     distance = np.kron(np.eye(2), np.full((2, 2), -0.6)) + 0.8
     r = np.exp(-3.75)
