@@ -49,7 +49,7 @@ class Degrees:
 
 def _mean_c(temperature_c: Floats) -> float | None:
     known = temperature_c[np.isfinite(temperature_c)]
-    return float(known.mean()) if 2 * len(known) >= len(temperature_c) else None
+    return float(known.mean()) if 2 * len(known) > len(temperature_c) else None
 
 
 def _degrees(mean_c: float) -> Floats:

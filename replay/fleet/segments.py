@@ -110,12 +110,19 @@ def summary_tables(found: FleetSegments, explanation: Explanation | None) -> lis
             rows.append(
                 [tier, len(in_tier), homes, service.mean_w, service.cost_per_mwh, service.cost_per_year]
             )
+    remarks = [f"Left out, with under a week of readings: {len(found.left_out):,}."] if found.left_out else []
+    radius, wanted = (
+        float(np.median([segment.radius for segment in segments])),
+        found.segmentation.wanted_radius,
+    )
+    if radius > wanted:
+        remarks.append(f"The median radius is {radius:.3f}: it takes more segments to reach {wanted:.3f}.")
     tables = [
         Table(
-            f"{len(found.meters):,} homes in {len(segments)} segments",
+            "Cost of service by tier",
             ["Tier", "Segments", "Homes", "Mean (W)", "Cost per MWh", "Cost per year"],
             rows,
-            f"Left out, with under a week of readings: {len(found.left_out):,}." if found.left_out else "",
+            " ".join(remarks),
         )
     ]
     if explanation:

@@ -85,6 +85,14 @@ def test_from_the_store_and_back_into_it(tmp_path):
     assert len(document["segments"][0]["profile_w"]) == 24
 
 
+def test_segments_looser_than_asked_for_are_remarked_on(folder):
+    assert (
+        "more segments to reach 0.010"
+        in wattcast("segment", folder, "--radius", 0.01, "--max-segments", 2).out
+    )
+    assert "more segments" not in wattcast("segment", folder).out
+
+
 def test_refusals_name_their_cause(folder, tmp_path):
     (tmp_path / "known.csv").write_text("meter,rooms\nanother,3\n")
     assert "names none" in wattcast("segment", folder, "--attributes", tmp_path / "known.csv", expect=2).err
