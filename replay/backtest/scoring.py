@@ -86,9 +86,9 @@ def score_meter(source: MeterSource, setup: Setup) -> MeterResult:
 
     entries = {name: entry(name) for name in choose(setup.options.models)[0]}
     suited = {name: model for name, model in entries.items() if model.suits(home)}
-    for name in [name for name in entries if name not in suited]:
-        needs = "sub-metered circuits" if entries[name].needs == "circuits" else "readings"
-        result.notes.append(f"{name} is left out: it needs {needs} each minute")
+    for needs, what in (("minutes", "readings"), ("circuits", "sub-metered circuits")):
+        if names := [name for name in entries if name not in suited and entries[name].needs == needs]:
+            result.notes.append(f"left out for want of {what} each minute: {', '.join(names)}")
     if not suited:
         return result
     forecasts = {name: model.forecast(trial) for name, model in suited.items()}
