@@ -10,9 +10,9 @@ from ..models import state
 from ..models.errors import WattcastError
 from ..replay.disaggregate import disaggregate
 from ..replay.outputs import replacing
-from ..replay.readers import MeterSource, ReadOptions, open_meters
+from ..replay.readers import MeterSource, ReadOptions
 from ..replay.readers.findings import listed, printable
-from ..replay.summary import appliance_lines, notify, notify_by_meter, progress_bar
+from ..replay.summary import appliance_lines, notify, notify_by_meter, opened, progress_bar
 from ..stream.engine import Engine
 from ..stream.settings import EngineSettings
 
@@ -35,17 +35,18 @@ def command(
     engine = Engine(EngineSettings(reading.timezone, 0, teach_days, taught_model, max_power_w))
     taken = [*paths, taught_model]
     with replacing(out, taken) as table, replacing(save_model, [*taken, out]) as model:
-        source = _chosen(open_meters(paths, reading), meter)
+        source = _chosen(opened(paths, reading), meter)
         notify_by_meter([(source.meter, source.notes)])
         if teach_days and not any(block.circuits for block in source.blocks()):
             raise WattcastError(f"{source.meter!r} has no circuits to learn from: leave --teach-days out")
         with progress_bar("Splitting") as progress:
             forecaster = disaggregate(source, engine, table, notify, progress).forecaster
+        lines = list(appliance_lines(forecaster.appliances())) or ["  no recurring load was found yet"]
         if model is not None:
+            forecaster.nilm.finish_teaching()
             if forecaster.nilm.taught is None:
-                raise WattcastError("the circuits were too short to teach a model: give more days")
+                raise WattcastError("the circuits cover too little time to teach a model: give more days")
             model.buffer.write(state.dump(forecaster.nilm.taught))
-    lines = list(appliance_lines(forecaster.appliances())) or ["  no recurring load was found yet"]
     heading = f"{printable(source.meter)}: always on {forecaster.split().always_on_w:.0f} W"
     print(heading, *lines, sep="\n", file=sys.stderr if out and out.parts[:2] == ("/", "dev") else sys.stdout)
 

@@ -8,17 +8,16 @@ from typing import Annotated
 
 import typer
 
-from ..models.days.calendar import check_country
 from ..models.errors import WattcastError
 from ..models.fleet.purchase import Prices
 from ..models.options import ModelOptions
 from ..replay.feed import feed, taught_for
 from ..replay.inputs import WeatherOptions, temperatures, weather_book
 from ..replay.outputs import replacing
-from ..replay.readers import MeterSource, ReadOptions, merge, open_meters
+from ..replay.readers import MeterSource, ReadOptions, merge
 from ..replay.run import replay
 from ..replay.shard import TOPICS, Plan
-from ..replay.summary import notify, notify_by_meter, progress_bar, summary_lines
+from ..replay.summary import notify, notify_by_meter, opened, progress_bar, summary_lines
 from ..stream.fleet.group import Surroundings
 from ..stream.settings import EngineSettings, Topics
 from ..stream.worker.kafka import KafkaSettings
@@ -55,12 +54,11 @@ def command(
                 "with --broker (or WATTCAST_BROKER) workers make the forecasts, so there are none to write: "
                 "leave it out, or read them with `wattcast subscribe`"
             )
-        return _into_kafka(open_meters(paths, reading), settings, weather, reading, kafka, topics, speed)
+        return _into_kafka(opened(paths, reading), settings, weather, reading, kafka, topics, speed)
     if speed:
         raise WattcastError("--speed needs --broker: in process, a replay runs as fast as it can")
     if jobs is not None and jobs < 1:
         raise WattcastError(f"--jobs is {jobs}, and must be 1 or more")
-    check_country(options.country)
 
     with contextlib.ExitStack() as stack:
         outputs, taken = {}, [*paths, weather.weather, settings.taught_model]
@@ -68,7 +66,7 @@ def command(
             if file := stack.enter_context(replacing(path, taken)):
                 outputs[topic] = file.buffer
                 taken.append(path)
-        sources = open_meters(paths, reading)
+        sources = opened(paths, reading)
         book = weather_book(weather, reading, notify)
         plan = Plan(settings, options, frozenset(outputs), book)
         around = Surroundings(settings.timezone, options.country, prices, book)

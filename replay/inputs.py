@@ -31,7 +31,7 @@ def temperatures(
     """A file with a single region serves every meter."""
     if options.weather is None:
         return
-    regions = read_weather(options.weather, ReadOptions(timezone=reading.timezone))
+    regions = read_weather(options.weather, reading)
     for note in dict.fromkeys(note for region in regions for note in region.notes):
         if notify:
             notify(f"{options.weather.name}: {note}")

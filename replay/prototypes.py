@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..models.days import Prototypes, learn_prototypes
 from ..models.days.calendar import HOURS, day_of
 from ..models.fleet.clock_days import clock_days
 from ..models.kernel import Floats
+from ..models.options import ModelOptions
 from .fleet.spool import hourly_means
 from .readers import MeterSource
 
@@ -31,7 +33,7 @@ class PrototypeSchedule:
 
 
 def fleet_prototypes(
-    sources: Sequence[MeterSource], timezone: str | None, map_: Map = map
+    sources: Sequence[MeterSource], timezone: str | None, options: ModelOptions | None = None, map_: Map = map
 ) -> PrototypeSchedule:
     """Where too few meters have whole days, there are none, and each meter learns its own."""
     if len(sources) < FEWEST_METERS:
@@ -42,9 +44,9 @@ def fleet_prototypes(
         for version, days_w in periods.items():
             by_version[version].append(days_w)
     versions = sorted(version for version, meters in by_version.items() if len(meters) >= FEWEST_METERS)
-    return PrototypeSchedule(
-        map_(learn_prototypes, [np.concatenate(by_version[v]) for v in versions], versions)
-    )
+    options = options or ModelOptions()
+    learn = partial(learn_prototypes, clusters=options.shape_clusters, periods=options.shape_periods)
+    return PrototypeSchedule(map_(learn, [np.concatenate(by_version[v]) for v in versions], versions))
 
 
 def _whole_days(source: MeterSource, timezone: str | None) -> dict[int, Floats]:

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from itertools import pairwise
-from operator import itemgetter
+from operator import itemgetter, mul
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,7 +25,7 @@ from ..stream.fleet.combiner import Combiner, DayModels
 from ..stream.fleet.group import Surroundings
 from ..stream.fleet.report import decode_report
 from ..stream.messages import encode
-from .prototypes import fleet_prototypes
+from .prototypes import Map, fleet_prototypes
 from .readers import MeterSource
 from .shard import CHANNELS, TOPICS, MeterSummary, Plan, Record, run_shard
 
@@ -52,14 +52,20 @@ def replay(
     if count == 1:
         _write(run_shard(sources, plan, summaries, progress), outputs, around)
         return summaries
-    with tempfile.TemporaryDirectory(prefix="wattcast-replay-") as folder:
-        spools = [Path(folder, str(number)) for number in range(count)]
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="wattcast-replay-"))
+        spools = {Path(folder, str(number)): shard for number, shard in enumerate(shards)}
         jobs = min(jobs or _cores(), count)
-        run = _run_here if jobs == 1 else _run_in_pool
-        summaries = run(sources, shards, plan, spools, jobs, progress)
-        with contextlib.ExitStack() as stack:
-            streams = [_read_spool(stack.enter_context(spool.open("rb"))) for spool in spools]
-            _write(heapq.merge(*streams, key=itemgetter(0)), outputs, around)
+        if jobs == 1:
+            plan = _with_prototypes(plan, sources, map)
+            for done, (spool, shard) in enumerate(spools.items()):
+                summaries += _spool(
+                    shard, plan, spool, lambda part, done=done: progress((done + part) / count)
+                )
+        else:
+            summaries = _spool_in_parallel(sources, spools, plan, jobs, progress)
+        streams = [_read_spool(stack.enter_context(spool.open("rb"))) for spool in spools]
+        _write(heapq.merge(*streams, key=itemgetter(0)), outputs, around)
     return summaries
 
 
@@ -67,46 +73,37 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _run_here(
-    sources: Sequence[MeterSource],
-    shards: list[Sequence[MeterSource]],
-    plan: Plan,
-    spools: list[Path],
-    jobs: int,
-    progress: Callable[[float], None],
-) -> list[MeterSummary]:
-    plan = dataclasses.replace(plan, prototypes=fleet_prototypes(sources, plan.settings.timezone))
-    summaries = []
-    for number, (shard, spool) in enumerate(zip(shards, spools, strict=True)):
-        summaries += _spool(
-            shard, plan, spool, lambda part, done=number: progress((done + part) / len(shards))
-        )
-    return summaries
+def _with_prototypes(plan: Plan, sources: Sequence[MeterSource], map_: Map) -> Plan:
+    prototypes = fleet_prototypes(sources, plan.settings.timezone, plan.options, map_)
+    return dataclasses.replace(plan, prototypes=prototypes)
 
 
-def _run_in_pool(
+def _spool_in_parallel(
     sources: Sequence[MeterSource],
-    shards: list[Sequence[MeterSource]],
+    spools: Mapping[Path, Sequence[MeterSource]],
     plan: Plan,
-    spools: list[Path],
     jobs: int,
     progress: Callable[[float], None],
 ) -> list[MeterSummary]:
     context = multiprocessing.get_context("spawn")
-    shared = context.RawArray("d", len(shards) + 1)
+    shared = context.RawArray("d", len(spools) + 1)
     pool = ProcessPoolExecutor(jobs, context, _join_pool, (shared,))
     try:
-        plan = dataclasses.replace(
-            plan, prototypes=fleet_prototypes(sources, plan.settings.timezone, pool.map)
-        )
-        futures = [pool.submit(_spool_in_pool, n, shard, plan, spools[n]) for n, shard in enumerate(shards)]
-        running = set(futures)
+        plan = _with_prototypes(plan, sources, pool.map)
+        shards = list(spools.items())
+        sizes = [sum(len(block) for source in shard for block in source.blocks()) for _, shard in shards]
+        # The longest first, so that the processes finish together.
+        futures = {
+            number: pool.submit(_spool_in_pool, number, plan, *shards[number])
+            for number in sorted(range(len(shards)), key=lambda number: -sizes[number])
+        }
+        running = set(futures.values())
         while running:
             done, running = wait(running, 0.2, FIRST_EXCEPTION)
             for future in done:
                 future.result()
-            progress(sum(shared[:-1]) / len(shards))
-        return [summary for future in futures for summary in future.result()]
+            progress(sum(map(mul, shared[:-1], sizes)) / max(sum(sizes), 1))
+        return [summary for number in sorted(futures) for summary in futures[number].result()]
     except BrokenProcessPool:
         raise WattcastError("a process of the replay was killed, perhaps for memory: try --jobs 1") from None
     finally:
@@ -120,7 +117,7 @@ def _join_pool(shared: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _spool_in_pool(number: int, shard: Sequence[MeterSource], plan: Plan, spool: Path) -> list[MeterSummary]:
+def _spool_in_pool(number: int, plan: Plan, spool: Path, shard: Sequence[MeterSource]) -> list[MeterSummary]:
     def progress(fraction: float) -> None:
         parent = multiprocessing.parent_process()
         if parent is not None and not parent.is_alive():

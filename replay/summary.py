@@ -4,9 +4,11 @@ import contextlib
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 
 from ..models.results import ApplianceSummary
 from ..stream.messages import iso
+from .readers import MeterSource, ReadOptions, open_meters
 from .readers.findings import printable
 from .shard import MeterSummary
 
@@ -43,6 +45,11 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True, refresh_per_second=4) as progress:
         task = progress.add_task(description, total=1.0)
         yield lambda fraction: progress.update(task, completed=fraction)
+
+
+def opened(paths: Sequence[Path], reading: ReadOptions) -> list[MeterSource]:
+    with progress_bar("Reading") as progress:
+        return open_meters(paths, reading, progress)
 
 
 def summary_lines(summaries: Sequence[MeterSummary]) -> Iterator[str]:

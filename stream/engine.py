@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..models import state as stored_state
 from ..models.clock import MINUTE_S
 from ..models.days import DayAhead, DayContext, Prototypes
 from ..models.errors import WattcastError
 from ..models.meter import Step
+from ..models.nilm.taught import TaughtModel
 from ..models.options import ModelOptions
 from ..models.results import ApplianceEvent, Forecast
 from .mapping import Decoder, MessageMapping
@@ -24,9 +24,6 @@ from .messages import (
 from .meter_state import ContextSource, MeterState, Outcome
 from .settings import EngineSettings, Topics
 from .weather import WeatherBook
-
-if TYPE_CHECKING:
-    from ..models.nilm.taught import TaughtModel
 
 
 class Result:
@@ -92,7 +89,8 @@ class Engine:
         self.prototypes_at = prototypes_at
         """The fleet's prototypes as they stood at a given midnight."""
         self.meters: dict[str, MeterState] = {}
-        self._taught = self.settings.taught_model and read_taught(self.settings.taught_model)
+        path = self.settings.taught_model
+        self._taught = None if path is None else read_taught(path)
 
     def process(self, reading: Reading, publish: bool = True) -> Result:
         state = self.meters.get(reading.meter)
@@ -107,7 +105,7 @@ class Engine:
         settings = self.settings
         timezone = reading.timezone or settings.timezone or "UTC"
         state = MeterState(reading.meter, timezone, self.options, settings.teach_days, settings.max_power_w)
-        if self._taught:
+        if self._taught is not None:
             state.forecaster.nilm.use(self._taught)
         return state
 
@@ -144,9 +142,7 @@ class Engine:
         return None
 
 
-def read_taught(path: Path) -> "TaughtModel":
-    from ..models.nilm.taught import TaughtModel
-
+def read_taught(path: Path) -> TaughtModel:
     try:
         return stored_state.load(path.read_bytes(), TaughtModel)
     except (OSError, WattcastError) as error:

@@ -122,8 +122,8 @@ def day_ahead_message(meter: str, day: "DayAhead") -> Json:
         "weights": weights_field(day.weights),
         "shape": day.shape,
         "prototypes_version": day.prototypes_version,
-        "power_levels_w": whole_watts(day.levels_w),
-        "power_levels_wh": whole_watts(day.power_levels_wh()),
+        "levels_w": whole_watts(day.levels_w),
+        "level_wh": whole_watts(day.power_levels_wh().sum(axis=0)),
         "notices": day.notices,
     }
 

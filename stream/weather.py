@@ -67,8 +67,14 @@ class WeatherBook:
     def context(
         self, regions: Iterable[str | None], midnight_s: int, prototypes: Prototypes | None = None
     ) -> DayContext:
-        """With the weather of the first of `regions` that has any: pass a meter's region, then its group."""
-        for region in (*filter(None, regions), None):
+        """With the weather of the first of `regions` that has any: pass a meter's region, then its group.
+
+        A meter that names neither takes the only region, if there is just one.
+        """
+        named = list(filter(None, regions))
+        if not named and len(self._regions) == 1:
+            named = list(self._regions)
+        for region in (*named, None):
             if region in self._regions:
                 start_s = midnight_s - WEATHER_HOURS_BEFORE * HOUR_S
                 if (region, midnight_s) not in self._windows:

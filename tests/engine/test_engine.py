@@ -61,7 +61,7 @@ def test_the_day_ahead_starts_at_local_midnight(two_days):
     assert [day["start"] for day in days] == ["2014-05-26T23:00:00Z", "2014-05-27T23:00:00Z"]
     assert len(days[1]["mean_w"]) == 24
     assert sum(days[1]["weights"].values()) == pytest.approx(1, abs=0.02)
-    assert np.sum(days[1]["power_levels_wh"], axis=1) == pytest.approx(days[1]["mean_w"], abs=8)
+    assert sum(days[1]["level_wh"]) == pytest.approx(sum(days[1]["mean_w"]), abs=20)
 
 
 def test_a_users_name_stands_beside_the_stable_one(two_days):

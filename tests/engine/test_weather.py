@@ -32,6 +32,7 @@ def test_the_last_forecast_issued_by_midnight_counts_in_any_order_of_arrival():
 def test_a_meter_takes_its_region_then_its_group_then_the_default():
     book, message = WeatherBook(), {"timestamp": MONDAY_S - HOUR_S}
     book.add(b"coast", json.dumps(message | {"temperature_c": 1}).encode())
+    assert known_c(book, -1, 1, (None, None)) == [1]
     book.add(b"ignored", json.dumps([message | {"region": "north", "temperature_c": 2}]).encode())
     assert book.context(("elsewhere", None), MONDAY_S).temperature_c is None
     book.add(None, json.dumps(message | {"temperature_c": 3}).encode())
