@@ -96,6 +96,9 @@ def _jobs(
         beside = folders[file.shown.parent] if len(files) > 1 else []
         return read_file(file, beside, options, spool, scratch)
 
+    def read_folder(labels: File, inside: list[File]) -> list[Recording]:
+        return [read_house(labels, inside, options, spool)]
+
     def read_ampds(codes: dict[str, File]) -> list[Recording]:
         found = {}
         for code, file in codes.items():
@@ -108,7 +111,7 @@ def _jobs(
     for folder, inside in folders.items():
         labels = next((file for file in inside if LABELS.fullmatch(file.shown.name)), None)
         if labels:
-            yield folder, partial(lambda *house: [read_house(*house, options, spool)], labels, inside)
+            yield folder, partial(read_folder, labels, inside)
             continue
         inside = [file for file in inside if file.shown in named or not _NOT_DATA.fullmatch(file.shown.name)]
         codes = {

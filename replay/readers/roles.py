@@ -173,7 +173,11 @@ def _parts(candidates: list[Candidate], role: Role) -> list[Use]:
             return [one.use(role) for one in whole]
         return [one.use(role, one.part or "general") for one in (*whole, *parts)]
     if not any(one.label.phase or one.label.says("tariff") for one in parts):
-        is_quantity = all(one.label.names_a_quantity or one.label.says("counter") for one in parts)
+        is_quantity = all(
+            one.label.says("power", "energy", "counter", "import", "export", "consumption")
+            or not one.label.own_words
+            for one in parts
+        ) and not any(one.label.text.isdigit() for one in parts)
         counts_homes = any(
             re.search(r"(meter|house|home|household) \d", " ".join(one.label.words)) for one in parts
         )

@@ -72,6 +72,8 @@ def _read(table: Table, options: ReadOptions) -> list[Temperatures]:
         parts.append(np.array([values, *(field for one in read for field in one[:2])])[:, rows])
         regions += [""] * int(rows.sum()) if region is None else map(unwrap, chunk.columns[region][rows])
     values, *clocks = np.concatenate(parts, axis=1)
+    if not len(values):
+        raise WattcastError("; ".join(["no row can be read", *table.findings.notes()[-1:]]))
     temperature_c = _in_celsius(values, table, value)
     names, codes = np.unique(np.array(regions, object), return_inverse=True)
     order, spool, found = np.argsort(codes, kind="stable"), Spool(), []

@@ -4,7 +4,7 @@ import io
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import IO, Any
+from typing import IO, Any, cast
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -114,8 +114,7 @@ def _series(kind: _Entry, blocks: list[_Entry], spool: Spool, findings: Findings
         "with no readable time", (~is_dated).sum(), (f"value {value:g}" for value in values[~is_dated])
     )
     length_s = np.where(length_s > 0, length_s, kind.number("intervalLength", np.nan))
-    with np.errstate(over="ignore"):
-        values = values * 10.0 ** np.clip(kind.number("powerOfTenMultiplier"), -12, 12)
+    values = values * 10.0 ** np.clip(kind.number("powerOfTenMultiplier"), -12, 12)
     flow = kind.number("flowDirection")
     name = {_REVERSE_FLOW: "received", _NET_FLOW: "net"}.get(int(flow), "delivered")
     is_register = kind.number("accumulationBehaviour") in _REGISTER_BEHAVIOURS
@@ -159,7 +158,7 @@ def _entries(file: File, encoding: str) -> Iterator[_Entry]:
     entry = _Entry()
     try:
         with file.open() as stream, io.TextIOWrapper(stream, encoding, "replace") as text:
-            for _, element in iterparse(_Text(text)):
+            for _, element in iterparse(cast(IO[str], _Text(text))):
                 tag = _tag(element)
                 if tag == "IntervalReading":
                     texts = {_tag(child): child.text for child in element.iter()}
@@ -205,4 +204,4 @@ def _number(text: Any) -> float:
         value = float(text)
     except (TypeError, ValueError):
         return np.nan
-    return value if np.isfinite(value) else np.nan
+    return value if abs(value) < 1e20 else np.nan

@@ -125,6 +125,7 @@ def _streams(file: File, encoding: str, options: ReadOptions, findings: Findings
 
 def _value(cell: str, numbers: Numbers) -> float:
     try:
-        return float(cell)
+        value = float(cell)
     except ValueError:
-        return numbers.one(cell)
+        value = numbers.one(cell)
+    return value if abs(value) < 1e20 else np.nan

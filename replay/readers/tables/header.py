@@ -69,7 +69,7 @@ def find_separator(lines: list[str]) -> str:
 
 
 def find_header(rows: list[list[str]]) -> Header:
-    kinds = [[kind_of(cell) for cell in row[:_CELLS_JUDGED]] for row in rows]
+    kinds: list[list[Kind]] = [[kind_of(cell) for cell in row[:_CELLS_JUDGED]] for row in rows]
     times, numbers = _usual_places(kinds)
 
     def at(line: int, places: list[int]) -> list[Kind]:

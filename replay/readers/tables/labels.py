@@ -147,5 +147,6 @@ def _unit(text: str, words: tuple[str, ...]) -> Unit | None:
 
 def known_letters(text: str) -> int:
     """How many letters outside ASCII fall in words of the vocabulary."""
-    words = [word for word in re.findall(r"[^\W\d_]{2,}", text) if not word.isascii()]
-    return sum(len(word) for word in words[:100] if label(word).concepts)
+    words = [word for word in re.findall(r"[^\W\d_]{2,}", text)[:200] if not word.isascii()]
+    # A wrong code page leaves stray letters of another script between ASCII ones.
+    return sum(len(word) for word in words if len(label(word).words) == 1 and label(word).concepts)

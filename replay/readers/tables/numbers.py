@@ -59,6 +59,11 @@ def _marks_that_fit(digits: str) -> str:
     )
 
 
+def _within_range(values: Floats) -> Floats:
+    """Infinities and the like are no readings, and would overflow every sum."""
+    return np.where(np.abs(values) < 1e20, values, np.nan)
+
+
 class Numbers:
     """Reads one table's numbers. The decimal mark is settled by the first cells that show it."""
 
@@ -96,13 +101,13 @@ class Numbers:
     def parse(self, cells: NDArray[Any], unit: Unit | None = None) -> Floats:
         """NaN where there is no number. Cells that carry their own unit are converted to `unit`."""
         if cells.dtype.kind in "iuf":
-            return cells.astype(np.float64)
+            return _within_range(cells.astype(np.float64))
         import pandas as pd
 
         codes, distinct = pd.factorize(cells)
         texts = [str(cell) for cell in distinct]
         self.settle(texts)
-        return np.array([*(self.one(text, unit) for text in texts), np.nan])[codes]
+        return _within_range(np.array([*(self.one(text, unit) for text in texts), np.nan]))[codes]
 
     def one(self, cell: str, unit: Unit | None = None) -> float:
         match = _match(cell)

@@ -1,6 +1,5 @@
 """The general table reader: a table's rows, sorted into series by meter and register."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,9 +13,8 @@ from ..ordering import OrderedRows
 from ..recording import Piece, Recording, Series
 from ..source import Floats
 from ..spool import Parked, Spool
-from .labels import label
-from .layout import Layout, find_layout, identity_in_title, unit_in_title
-from .numbers import unwrap
+from .keys import SECTION, Sections, rows_by_key, series_for
+from .layout import Layout, find_layout, identity_in_title
 from .placing import place_in_time, stamps_are_ends
 from .table import Chunk, Table
 from .time_columns import TimeColumns, find_time_columns
@@ -114,6 +112,7 @@ def _gather(
     keys = [column for column in (layout.meter, layout.group, *layout.keys) if column is not None]
     numbers = [*timeline.number_columns, *(slots or layout.values)]
     gathered: dict[tuple[str, ...], _Gathered] = {}
+    sections = Sections(table, layout)
     for chunk in table.chunks([*timeline.text_columns, *keys], numbers, exact=layout.is_tidy):
         times, per_line = timeline.read(chunk), len(slots) or 1
         if slots:
@@ -124,64 +123,26 @@ def _gather(
         else:
             values = [table.numbers.parse(chunk.columns[place], c.unit) for place, c in layout.values.items()]
         is_dated = ~np.isnan(times.written_s)
-        has_time = is_dated.reshape(-1, per_line).any(axis=1)
-        table.drop(chunk, ~has_time, "with no readable time")
+        has_time = np.asarray(is_dated.reshape(-1, per_line).any(axis=1))
+        is_heading = sections.mark(chunk, ~has_time)
+        table.drop(chunk, ~has_time & ~is_heading, "with no readable time")
         table.drop(chunk, has_time & chunk.overflows, "with more cells than the header")
-        for key, rows in _rows_by_key(
-            chunk, keys, is_dated & ~np.repeat(chunk.overflows, per_line), per_line
+        for key, rows in rows_by_key(
+            chunk, [*keys, SECTION], is_dated & ~np.repeat(chunk.overflows, per_line), per_line
         ):
             if key not in gathered:
                 if len(gathered) >= MAX_SERIES_IN_A_FILE:
                     raise WattcastError(
                         f"it holds over {MAX_SERIES_IN_A_FILE:,} meters and registers, the limit"
                     )
-                gathered[key] = _start_series(table, layout, dict(zip(keys, key, strict=True)))
+                cells = dict(zip([*keys, SECTION], key, strict=True))
+                meter, group = (None if c is None else cells[c] or None for c in (layout.meter, layout.group))
+                gathered[key] = _Gathered(series_for(cells, table, layout), meter, group)
             _add_rows(gathered[key], times, values, rows, spool)
             _keep_unreadable(gathered[key].series, values, rows, chunk, per_line)
     if layout.meter is not None:
         table.findings.understood["meter"] = quoted(table.names[layout.meter])
     return list(gathered.values())
-
-
-def _rows_by_key(
-    chunk: Chunk, keys: list[int], usable: NDArray[np.bool_], per_line: int
-) -> Iterator[tuple[tuple[str, ...], NDArray[np.intp]]]:
-    import pandas as pd
-
-    rows = np.flatnonzero(usable)
-    if not len(rows):
-        return
-    codes = np.zeros(len(rows), np.int64)
-    for column in keys:
-        own, distinct = pd.factorize(chunk.columns[column][rows // per_line])
-        codes = pd.factorize(codes * len(distinct) + own)[0]
-    order = np.argsort(codes, kind="stable")
-    for group in np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1):
-        yield tuple(unwrap(chunk.columns[column][group[0] // per_line]) for column in keys), group
-
-
-def _start_series(table: Table, layout: Layout, cells: dict[int, str]) -> _Gathered:
-    units = {column: label(cells[column]).unit for column in layout.keys}
-    # A bare `1` or `A` means something only with its column's name.
-    parts = [
-        f"{table.names[column]} {cells[column]}" if len(cells[column]) == 1 and not unit else cells[column]
-        for column, unit in units.items()
-    ]
-    key, unit = " ".join(filter(None, parts)), next(filter(None, reversed(units.values())), None)
-    columns = [
-        replace(
-            column,
-            name=f"{key} {column.name}" if key and len(layout.values) > 1 else key or column.name,
-            unit=unit or column.unit or unit_in_title(table),
-        )
-        for column in layout.values.values()
-    ]
-    series = Series(columns, key=key, is_tidy=layout.is_tidy)
-    series.is_foreign = any(table.label(c).says("unit") and cells[c] and not units[c] for c in layout.keys)
-    meter, group = (
-        cells.get(-1 if column is None else column) or None for column in (layout.meter, layout.group)
-    )
-    return _Gathered(series, meter, group)
 
 
 def _add_rows(

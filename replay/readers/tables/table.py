@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -99,7 +100,7 @@ class Table:
         kinds: list[Kind] = []
         for cells in self.sample:
             seen: list[Kind] = [kind for cell in cells if (kind := kind_of(cell)) != "blank"]
-            kinds.append(max(sorted(set(seen)), key=seen.count, default="blank"))
+            kinds.append(Counter(seen).most_common(1)[0][0] if seen else "blank")
         return kinds
 
     def named(self, wanted: str, flag: str) -> list[int]:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -51,7 +52,7 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns | None:
     every = range(len(table.names))
     asked = table.named(options.time_column, "--time-column") if options.time_column else None
     parsed = {
-        column: parse_stamps(table.sample[column])
+        column: parse_stamps(_filled_down(table.sample[column]))
         for column in asked or every
         if asked or _may_tell_time(table, column)
     }
@@ -113,6 +114,10 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns | None:
         names = listed(table.names[other.date[0]] for other in rivals)
         table.findings.note(f"{names} all hold times, and the first was used; --time-column picks another")
     return found
+
+
+def _filled_down(cells: list[str]) -> list[str]:
+    return list(accumulate(cells, lambda above, cell: cell or above))
 
 
 def _share(*fields: np.ndarray) -> float:

@@ -168,7 +168,7 @@ class Timeline:
         days, offset_s = np.repeat(day, count), np.repeat(offset_s, count)
         if np.isnan(clocks_s).any():
             step_s = DAY_S / max(slots for slots in _SLOTS_A_DAY if slots <= count)
-            clocks_s = np.arange(count) * step_s
+            clocks_s = np.arange(count, dtype=np.float64) * step_s
             values = [self._table.numbers.parse(chunk.columns[column]) for column in self.columns.slots]
             filled = ~np.isnan(np.column_stack(values).ravel())
             return self._numbered(days, np.tile(clocks_s, len(day)), offset_s, step_s, filled)
