@@ -13,7 +13,7 @@ import tracemalloc
 from dataclasses import replace
 
 import numpy as np
-from day_homes import DATA, LONDON_ZONE, ampds, london, long_homes, weather
+from day_homes import LONDON_WEATHER, LONDON_ZONE, ampds, london, long_homes, weather
 
 from wattcast.models import state
 from wattcast.models.clock import DAY_S, HOUR_S
@@ -28,8 +28,6 @@ from wattcast.replay.prototypes import fleet_prototypes
 from wattcast.replay.readers import MeterSource
 from wattcast.stream.settings import EngineSettings
 from wattcast.stream.weather import WeatherBook
-
-LONDON_WEATHER = DATA / "london_weather.csv"
 
 
 def backtest(sources: list[MeterSource], book: WeatherBook, show: bool = False, **options: bool) -> dict:

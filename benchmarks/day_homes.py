@@ -9,6 +9,7 @@ from wattcast.replay.readers import MeterSource, ReadOptions, open_meters
 from wattcast.stream.weather import WeatherBook
 
 LONDON_ZONE = "Europe/London"
+LONDON_WEATHER = DATA / "london_weather.csv"
 
 
 def london(held_out: bool) -> list[MeterSource]:

@@ -11,14 +11,14 @@ from ..kernel import Floats, kernel
 
 
 @kernel
-def _distances(left: Floats, right: Floats, result: Floats) -> None:
+def _distances(left: Floats, right: Floats, symmetric: bool, result: Floats) -> None:
     rows, columns = left.shape[1], right.shape[1]
     # Three rows and columns of infinity stand before the start, so that no step needs a bounds check.
     cost = np.full((rows + 3, columns + 3), np.inf)
     squared = np.zeros((rows + 3, columns + 3))
     cost[2, 2] = 0.0
     for i in range(len(left)):
-        for j in range(len(right)):
+        for j in range(i if symmetric else 0, len(right)):
             for n in range(3, rows + 3):
                 for m in range(3, columns + 3):
                     squared[n, m] = (left[i, n - 3] - right[j, m - 3]) ** 2
@@ -33,12 +33,16 @@ def _distances(left: Floats, right: Floats, result: Floats) -> None:
                     )
                     cost[n, m] = squared[n, m] + min(cost[n - 1, m - 1], min(down, along))
             result[i, j] = cost[rows + 2, columns + 2]
+            if symmetric:
+                result[j, i] = result[i, j]
 
 
 def dtw_matrix(left: Floats, right: Floats) -> Floats:
     """The distance from each row of `left` to each row of `right`."""
     result = np.empty((len(left), len(right)))
-    _distances(np.array(left, np.float64, order="C"), np.array(right, np.float64, order="C"), result)
+    _distances(
+        np.array(left, np.float64, order="C"), np.array(right, np.float64, order="C"), left is right, result
+    )
     return result
 
 

@@ -12,10 +12,11 @@ from ..kernel import Bools, Floats
 from ..state import stored
 from .calendar import HOURS
 from .chain import code_distribution, likeliest_codes
-from .prototypes import DEFAULT_CLUSTERS, DEFAULT_PERIODS, Prototypes, check_layout, learn_prototypes
+from .prototypes import DEFAULT_CLUSTERS, DEFAULT_PERIODS, UNKNOWN, Prototypes, check_layout, learn_prototypes
 
-# Short enough to encode afresh, for every meter at once, on the night that a fleet's prototypes change.
 CHAIN_DAYS = 56
+# A fleet's prototypes change for all its meters at once, so each takes a few nights to encode its past again.
+ENCODED_DAYS_A_NIGHT = 14
 FORGETTING = 0.85
 
 
@@ -73,13 +74,14 @@ class DtwMarkov:
         """
         days_w, alike = days_w[-CHAIN_DAYS:], alike[-CHAIN_DAYS:]
         self._scale.learn(days_w[-min(new_days, len(days_w))])
-        complete_w = days_w[~np.isnan(days_w[:, 0])]
+        complete = ~np.isnan(days_w[:, 0])
+        complete_w = days_w[complete]
         if not len(complete_w):
             self.shape, self._codes = [], self._codes[:0]
             return None
 
         version = None if shared is None else shared.version
-        renewed = version != self.version or not len(self._codes)
+        renewed = version != self.version
         if shared is not None:
             self._own = None
         elif refit or self._own is None:
@@ -89,12 +91,15 @@ class DtwMarkov:
         periods, clusters, _ = prototypes.shapes.shape
         if periods != self._codes.shape[1]:
             self._scale, renewed = ShapeScale(), True
-        if renewed or self._codes.max() >= clusters:
-            self._codes = prototypes.encode(days_w)
-        else:
-            self._codes = np.vstack((self._codes, prototypes.encode(days_w[-new_days:])))[
-                -len(days_w) :
-            ].copy()
+        codes = np.full((len(days_w), periods), UNKNOWN, np.int8)
+        kept = min(len(self._codes), len(days_w) - new_days)
+        if kept > 0 and not renewed and self._codes.max() < clusters:
+            codes[-new_days - kept : -new_days] = self._codes[-kept:]
+        pending = np.flatnonzero(complete & (codes[:, 0] == UNKNOWN))
+        if shared is not None:
+            pending = pending[-ENCODED_DAYS_A_NIGHT:]
+        codes[pending] = prototypes.encode(days_w[pending])
+        self._codes = codes
         self.version = version
 
         self.shape = likeliest_codes(self._codes, alike, clusters)

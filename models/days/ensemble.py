@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernel import Floats
+from ..kernel import Floats, Ints
 from ..results import Status
 from ..state import stored
 from .calendar import HOURS, clock_hours, day_start_s
@@ -48,16 +48,17 @@ class Ensemble:
         timezone, today = history.timezone, history.end_day
         if previous is not None:
             self._calibrate(previous, actual_w)
+            self._record.score_mix(previous.mean_w - actual_w)
             scored_w = day_to_score(advice)
             if scored_w is not None:
-                self._record.learn(previous.all_experts_w, scored_w[clock_hours(timezone, today - 1)])
+                self._record.score_experts(previous.all_experts_w, scored_w[clock_hours(timezone, today - 1)])
 
-        curves_w, weights = self._combine(advice)
+        curves_w, weights = self._combine(advice, clock_hours(timezone, today))
         status, notices = _health(advice)
         return DayAhead(
             day_start_s(timezone, today),
             status,
-            curves_w[:, clock_hours(timezone, today)],
+            curves_w,
             weights,
             self.experts.dtw.shape,
             self.experts.dtw.version,
@@ -65,10 +66,10 @@ class Ensemble:
             levels_w,
         )
 
-    def _combine(self, advice: Advice) -> tuple[Floats, Floats]:
+    def _combine(self, advice: Advice, hours: Ints) -> tuple[Floats, Floats]:
         standing = self._record.standing()
         now = situation(advice, standing)
-        verdict = fitted_gate().judge(now.hourly, now.daily, standing)
+        verdict = fitted_gate().judge(now.hourly, now.daily, self._record.head_start(standing))
         low_width, high_width = np.exp(self._log_widths).tolist()
         curves_w = np.empty((4 + len(advice.experts_w), HOURS))
         curves_w[0] = (verdict.weights.T * advice.experts_w).sum(axis=0)
@@ -78,7 +79,9 @@ class Ensemble:
         curves_w[4:] = advice.experts_w
         if advice.past.floor_w == 0:
             np.maximum(curves_w, 0, out=curves_w)
-        return curves_w, verdict.weights.sum(axis=0) / HOURS
+        curves_w, weights = curves_w[:, hours], verdict.weights.T[:, hours]
+        self._record.note_mix(weights, curves_w[4:] - curves_w[0], now.spread_w[hours])
+        return curves_w, weights.sum(axis=1) / len(hours)
 
     def _calibrate(self, previous: DayAhead, actual_w: Floats) -> None:
         """Widen a tail that was passed in more than a tenth of the hours, and narrow it otherwise."""

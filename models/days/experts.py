@@ -31,9 +31,7 @@ EXPERTS = (
 )
 PROFILE = EXPERTS.index("profile")
 REFIT_DAYS = 28
-
-# A young meter clusters its days afresh at these ages, when that is still cheap.
-_EARLY_REFITS = (2, 4, 8, 12, 20)
+_YOUNG_REFIT_DAYS = 7
 
 
 @dataclass(slots=True)
@@ -73,15 +71,15 @@ class Experts:
         self._end_day = today
         past = Past.of(raw_w, today, day_kinds(history.first_day, days + 1, self.country))
         hourly_c, notice = self._temperatures.turn_day(history.timezone, today, days, new_days, context)
-        daily_c = hourly_c.mean(axis=1)
+        daily_c = hourly_c.sum(axis=1) / HOURS
 
         weights = day_weights(past)
         profiles_w = profile_forecasts(past, weights)
         profile_w = profiles_w[PROFILE]
         complete = ~np.isnan(past.complete_w[:, 0])
-        refit = (today + self._refit_phase) % REFIT_DAYS < new_days or (
-            complete[-1] and int(complete.sum()) in _EARLY_REFITS
-        )
+        refit = (today + self._refit_phase) % (
+            REFIT_DAYS if days > REFIT_DAYS else _YOUNG_REFIT_DAYS
+        ) < new_days
         working = past.kinds == WORKING
         alike = working[:-1] == working[-1]
         midweek = working.copy()

@@ -1,6 +1,6 @@
 """The gate: how much each expert counts in each hour, and how wide the forecast is.
 
-weight_i ~ (loss_i / median loss)^-4 exp(g_i). The loss is this meter's own, updated daily. g comes from a
+weight_i ~ exp(head_start_i + g_i). The head start is from this meter's own record. g comes from a
 network with one hidden layer that reads the meter's situation, and knows such things as that a quiet
 evening often starts a quiet day. It has no input for the date, the place or the size of the meter. Its
 parameters, in gate.json, are fitted by benchmarks/fit_day_gate.py.
@@ -15,8 +15,6 @@ import numpy as np
 
 from ..kernel import Floats
 from .experts import EXPERTS
-
-RECORD_POWER = 4.0
 
 
 @dataclass(slots=True)
@@ -41,11 +39,11 @@ class Gate:
     output: Floats
     output_bias: Floats
 
-    def judge(self, hourly: Floats, daily: Floats, standing: Floats) -> Verdict:
+    def judge(self, hourly: Floats, daily: Floats, head_start: Floats) -> Verdict:
         """For one day, with `hourly` as [hour, figure], or for a stack of days."""
         hidden = np.maximum(hourly @ self.hourly + (daily @ self.daily + self.hidden_bias)[..., None, :], 0)
         output = hidden @ self.output + self.output_bias
-        scores = output[..., : len(EXPERTS)] - RECORD_POWER * standing[..., None, :]
+        scores = output[..., : len(EXPERTS)] + head_start[..., None, :]
         weights = np.exp(scores - scores.max(axis=-1, keepdims=True))
         weights /= weights.sum(axis=-1, keepdims=True)
         widths = np.exp(np.minimum(output[..., -2:], 3))

@@ -9,7 +9,7 @@ from ..kernel import Bools, Floats, Ints, kernel
 # With fewer known hours a day has no shape of its own, and cannot show whether anyone was at home.
 MIN_KNOWN_HOURS = 18
 # A day is away if its use above its own lowest hour is under this share of an active day's.
-AWAY_SHARE = 0.3
+AWAY_SHARE = 0.35
 
 _FILL_DAYS = 7
 _ACTIVITY_DAYS = 56
@@ -99,15 +99,24 @@ def _fill_gaps(days_w: Floats, known_hours: Ints) -> None:
 
 @kernel
 def _measure_activity(days_w: Floats, known_hours: Ints, activity: Floats) -> None:
-    """An active day is the one that 40% of the last eight weeks' days exceed."""
+    """An active day is the one that 40% of the last eight weeks' days exceed.
+
+    Hours in which the meter has exported are left out, or a cloudy day would pass for a day away.
+    """
     days, hours = days_w.shape
+    exports = np.zeros(hours, np.bool_)
+    for day in range(days):
+        for hour in range(hours):
+            exports[hour] |= days_w[day, hour] < 0
     use_w = np.zeros(days)
     for day in range(days):
         lowest_w = np.inf
         for hour in range(hours):
-            lowest_w = min(lowest_w, days_w[day, hour])
+            if not exports[hour]:
+                lowest_w = min(lowest_w, days_w[day, hour])
         for hour in range(hours):
-            use_w[day] += days_w[day, hour] - lowest_w
+            if not exports[hour]:
+                use_w[day] += days_w[day, hour] - lowest_w
     ranked_w, count = np.empty(_ACTIVITY_DAYS), 0
     for day in range(days - 1, -1, -1):
         if known_hours[day] >= MIN_KNOWN_HOURS and count < _ACTIVITY_DAYS:

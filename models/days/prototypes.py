@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from ..errors import WattcastError
-from ..kernel import Floats, Ints
+from ..kernel import Floats, Ints, kernel
 from ..state import stored
 from .calendar import HOURS
 from .dtw import dtw_matrix
@@ -24,7 +24,7 @@ UNKNOWN = -1
 # The distance matrix is quadratic in the number of curves.
 MAX_CURVES = 600
 # The spline's penalty on curvature, with time in hours.
-_SMOOTHING = 0.2
+SMOOTHING = 0.2
 
 
 @stored
@@ -90,21 +90,34 @@ def sample_days(days_w: Floats) -> Floats:
 
 def normalized_pieces(days_w: Floats, periods: int) -> Floats:
     """[day, period, hour]. Absolute values sum to one, so that export keeps its sign. No use is flat."""
-    pieces = smooth(days_w).reshape(len(days_w), periods, HOURS // periods)
-    totals = np.abs(pieces).sum(axis=2, keepdims=True)
-    return np.divide(pieces, totals, out=np.full_like(pieces, periods / HOURS), where=totals != 0)
+    pieces = (days_w @ spline_smoother()).reshape(len(days_w), periods, HOURS // periods)
+    _normalize(pieces, np.ascontiguousarray(days_w, np.float64))
+    return pieces
 
 
-def smooth(days_w: Floats) -> Floats:
-    """The smoothing spline at each hour, kept from swinging below the day's lowest value."""
-    return np.maximum(days_w @ _spline_smoother(), days_w.min(axis=1, keepdims=True))
+@kernel
+def _normalize(pieces: Floats, days_w: Floats) -> None:
+    """Also keeps the spline from swinging below the day's lowest value."""
+    days, periods, hours = pieces.shape
+    for day in range(days):
+        lowest_w = np.inf
+        for power_w in days_w[day]:
+            lowest_w = min(lowest_w, power_w)
+        for period in range(periods):
+            piece, total = pieces[day, period], 0.0
+            for hour in range(hours):
+                if piece[hour] < lowest_w:
+                    piece[hour] = lowest_w
+                total += abs(piece[hour])
+            for hour in range(hours):
+                piece[hour] = piece[hour] / total if total != 0 else 1 / hours
 
 
 @cache
-def _spline_smoother() -> Floats:
+def spline_smoother() -> Floats:
     """Reinsch's form, (I + penalty Q R^-1 Q')^-1, which spares every worker the import of scipy."""
     second_differences = np.diff(np.eye(HOURS), 2, axis=0)
     inner = HOURS - 2
     overlaps = (4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)) / 6
     curvature = second_differences.T @ np.linalg.solve(overlaps, second_differences)
-    return np.linalg.inv(np.eye(HOURS) + _SMOOTHING * curvature)
+    return np.linalg.inv(np.eye(HOURS) + SMOOTHING * curvature)

@@ -1,4 +1,9 @@
-"""How each expert has done for this meter."""
+"""How each expert has done for this meter, alone and as a part of the mix.
+
+An expert's head start is leaning - 4 log(loss / median loss). The loss is its discounted squared error. The
+leaning moves down the gradient of the published mean's squared error (exponentiated gradient), so it also
+rewards an expert that is poor alone but makes up for the others.
+"""
 
 import numpy as np
 
@@ -6,33 +11,60 @@ from ..kernel import Floats
 from ..state import stored
 from .experts import EXPERTS, Advice
 
-_FORGETTING = 0.96
+_LOSS_POWER = 4.0
+_LOSS_FORGETTING = 0.96
 # In days: errors that every expert is taken to have made, so that a first lucky day decides little.
-_PRIOR = 0.5
+_PRIOR_LOSS = 0.5
+
+_LEANING_RATE, _LEANING_FORGETTING, _MAX_LEANING = 1.5, 0.99, 3.0
+# In spreads: no one hour may count for more.
+_MAX_DEPARTURE = 4.0
 
 
 @stored
 class Record:
-    """Discounted squared errors. Each day has the same say, however hard it was, and days away have none."""
-
-    __slots__ = ("_losses",)
+    __slots__ = ("_leaning", "_losses", "_pulls", "_spread_w")
 
     def __init__(self) -> None:
         self._losses = np.zeros(len(EXPERTS))
-
-    def learn(self, experts_w: Floats, actual_w: Floats) -> None:
-        losses = ((experts_w - actual_w) ** 2).sum(axis=1)
-        total = float(losses.sum())
-        if total > 0:
-            self._losses = _FORGETTING * self._losses + losses * (len(losses) / total)
+        self._leaning = np.zeros(len(EXPERTS))
+        self._pulls = np.empty((len(EXPERTS), 0), np.float16)
+        self._spread_w = np.empty(0, np.float32)
 
     def standing(self) -> Floats:
         """The logarithm of each expert's loss over the median expert's."""
-        logs = np.log(self._losses + _PRIOR)
+        logs = np.log(self._losses + _PRIOR_LOSS)
         return logs - np.sort(logs)[len(logs) // 2]
+
+    def head_start(self, standing: Floats) -> Floats:
+        return self._leaning - _LOSS_POWER * standing
+
+    def score_experts(self, experts_w: Floats, actual_w: Floats) -> None:
+        """Each day has the same say, however hard it was."""
+        losses = ((experts_w - actual_w) ** 2).sum(axis=1)
+        total = float(losses.sum())
+        if total > 0:
+            self._losses = _LOSS_FORGETTING * self._losses + losses * (len(losses) / total)
+
+    def note_mix(self, weights: Floats, departures_w: Floats, spread_w: Floats) -> None:
+        """Each expert's weights and its departures from the published mean, by hour."""
+        self._pulls = (weights * _bounded(departures_w / spread_w, _MAX_DEPARTURE)).astype(
+            np.float16, order="C"
+        )
+        self._spread_w = spread_w.astype(np.float32)
+
+    def score_mix(self, error_w: Floats) -> None:
+        """The noted mean less the truth, NaN where that is unknown."""
+        errors = _bounded(np.where(np.isnan(error_w), 0.0, error_w) / self._spread_w, _MAX_DEPARTURE)
+        step = _LEANING_RATE / len(errors) * (self._pulls.astype(np.float64) @ errors)
+        self._leaning = _bounded(_LEANING_FORGETTING * self._leaning - step, _MAX_LEANING)
 
 
 def day_to_score(advice: Advice) -> Floats | None:
     """The day that has just ended, unless it is incomplete, or it or the day before was spent away."""
     actual_w = advice.past.complete_w[-1]
     return None if np.isnan(actual_w[0]) or advice.past.away[-2:].any() else actual_w
+
+
+def _bounded(values: Floats, limit: float) -> Floats:
+    return np.minimum(np.maximum(values, -limit), limit)

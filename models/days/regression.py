@@ -26,11 +26,13 @@ def regression_forecast(days_w: Floats, complete: Bools, midweek: Bools, hourly_
     """
     scale_w = float(np.abs(days_w).mean()) or 1.0
     load = days_w / scale_w
-    for warmth in ((hourly_c - hourly_c[-1].mean()) / 10, np.zeros(hourly_c.shape)):
-        gram, moment = np.zeros((_TERMS, _TERMS)), np.zeros(_TERMS)
+    tomorrow_c = float(hourly_c[-1].mean())
+    for with_weather in (False,) if np.isnan(tomorrow_c) else (True, False):
+        warmth = (hourly_c - tomorrow_c) / 10 if with_weather else np.zeros(hourly_c.shape)
+        gram, moment = _RIDGE.copy(), np.zeros(_TERMS)
         tomorrow = np.zeros((days_w.shape[1], _TERMS))
         if _accumulate(load, complete, midweek, warmth, gram, moment, tomorrow) >= _MIN_ROWS:
-            return scale_w * (tomorrow @ np.linalg.solve(gram + _RIDGE, moment))
+            return scale_w * (tomorrow @ np.linalg.solve(gram, moment))
     return None
 
 
@@ -45,22 +47,36 @@ def _accumulate(
     tomorrow: Floats,
 ) -> int:
     days, rows = len(load), 0
-    terms, values = np.empty(6, np.int64), np.ones(6)
+    # A row has six values that are not zero, and where they stand depends on its group and part of the day.
+    sums, values = np.zeros((2, 4, 6, 7)), np.ones(7)
     for day in range(max(_WEEK, days - FIT_DAYS), days + 1):
+        group = 0 if midweek[day] else 1
         for hour in range(load.shape[1]):
             if np.isnan(warmth[day, hour]) or (day < days and not complete[day]):
                 continue
-            for i in range(3):
-                terms[i] = i if midweek[day] else 3 + i
-                terms[3 + i] = 6 + 3 * PART_OF_DAY[hour] + i
+            part = PART_OF_DAY[hour]
             values[1], values[2] = load[day - 1, hour], load[day - _WEEK, hour]
             values[4], values[5] = warmth[day, hour], warmth[day, hour] ** 2
-            rows += day < days
+            if day == days:
+                for i in range(6):
+                    tomorrow[hour, _term(group, part, i)] = values[i]
+                continue
+            rows += 1
+            values[6] = load[day, hour]
             for i in range(6):
-                if day == days:
-                    tomorrow[hour, terms[i]] = values[i]
-                else:
-                    moment[terms[i]] += values[i] * load[day, hour]
-                    for j in range(6):
-                        gram[terms[i], terms[j]] += values[i] * values[j]
+                for j in range(i, 7):
+                    sums[group, part, i, j] += values[i] * values[j]
+    for group in range(2):
+        for part in range(4):
+            for i in range(6):
+                moment[_term(group, part, i)] += sums[group, part, i, 6]
+                for j in range(6):
+                    gram[_term(group, part, i), _term(group, part, j)] += sums[
+                        group, part, min(i, j), max(i, j)
+                    ]
     return rows
+
+
+@kernel
+def _term(group: int, part: int, value: int) -> int:
+    return 3 * group + value if value < 3 else 3 + 3 * part + value

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernel import Floats, kernel
+from ..kernel import Floats, Ints, kernel
 from ..state import stored
 from .calendar import HOURS, clock_hours, day_start_s
 from .context import DayContext
@@ -41,14 +41,10 @@ class Temperatures:
         hourly_c = np.full((days + 1, HOURS), np.nan)
         if context.temperature_c is None and not len(self._steps):
             return hourly_c, None
-        kept = self._steps[max(len(self._steps) + new_days - days, 0) :]
-        hourly_c[days - new_days - len(kept) : days - new_days] = np.where(
-            kept == _MISSING, np.nan, kept / _STEPS_PER_C
-        )
-        hourly_c[-2], hourly_c[-1] = (_local_day_c(context, timezone, day) for day in (today - 1, today))
-        steps = np.rint(np.clip(hourly_c[:-1] * _STEPS_PER_C, -127, 127))
-        known = ~np.isnan(steps)
-        self._steps = np.where(known, steps, _MISSING).astype(np.int8)[: days if known.any() else 0].copy()
+        hourly_c[-2] = _local_day_c(context, timezone, today - 1)
+        hourly_c[-1] = _local_day_c(context, timezone, today)
+        steps = np.full((days, HOURS), _MISSING, np.int8)
+        self._steps = steps if _roll(self._steps, new_days, steps, hourly_c) else steps[:0].copy()
 
         if not np.isnan(hourly_c[-1, 0]):
             self._forecast_day = today
@@ -66,9 +62,26 @@ def _local_day_c(context: DayContext, timezone: str, day: int) -> Floats:
     hours = clock_hours(timezone, day)
     values_c = context.temperatures_c(day_start_s(timezone, day), len(hours))
     known = np.flatnonzero(np.isfinite(values_c))
+    if len(known) == len(hours) == HOURS:
+        return values_c
     if len(known) < _MIN_KNOWN_HOURS:
         return np.full(HOURS, np.nan)
     return np.interp(np.arange(HOURS), hours[known], values_c[known])
+
+
+@kernel
+def _roll(old_steps: Ints, new_days: int, steps: Ints, hourly_c: Floats) -> bool:
+    """Move the old days into `steps` and `hourly_c`, and yesterday into `steps`. True if any is known."""
+    days, any_known = len(steps), False
+    for day in range(days):
+        old_day = day + new_days + len(old_steps) - days
+        for hour in range(steps.shape[1]):
+            if 0 <= old_day < len(old_steps) and old_steps[old_day, hour] != _MISSING:
+                hourly_c[day, hour] = old_steps[old_day, hour] / _STEPS_PER_C
+            if not np.isnan(hourly_c[day, hour]):
+                steps[day, hour] = np.rint(min(max(hourly_c[day, hour] * _STEPS_PER_C, -127.0), 127.0))
+                any_known = True
+    return any_known
 
 
 def weather_shift_w(past: Past, daily_c: Floats, profile_weights: Floats) -> Floats:

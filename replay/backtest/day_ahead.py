@@ -14,6 +14,7 @@ from ...stream.settings import EngineSettings
 from ...stream.weather import WeatherBook
 from ..prototypes import fleet_prototypes
 from ..readers import MeterSource
+from ..report import Percent
 from .day_trial import PUBLISHED, DayResult, DaySetup, score_days
 from .extra import require
 from .scoring import in_parallel
@@ -25,15 +26,14 @@ SEARCH_PERIODS = (1, 2, 3)
 SEARCH_METERS = 30
 SEARCH_DAYS = 28
 
-# The label, and the factor from the JSON's value to the table's.
 _COLUMNS = {
-    "rmse_ratio": ("RMSE ratio", 1),
-    "mae_ratio": ("MAE ratio", 1),
-    "dtwe": ("DTWE", 1),
-    "mape": ("MAPE %", 100),
-    "bias": ("bias %", 100),
-    "coverage_80": ("cover %", 100),
-    "weight": ("weight %", 100),
+    "rmse_ratio": "RMSE ratio",
+    "mae_ratio": "MAE ratio",
+    "dtwe": "DTWE",
+    "mape": "MAPE %",
+    "bias": "bias %",
+    "coverage_80": "cover %",
+    "weight": "weight %",
 }
 
 
@@ -64,7 +64,7 @@ def backtest_days(
 ) -> Section:
     if options.day_rivals:
         require("sklearn")
-    prototypes_at = fleet_prototypes(sources, engine.timezone)
+    prototypes_at = fleet_prototypes(sources, engine.timezone, model)
     setup = DaySetup(engine, model, weather, prototypes_at, options.day_warm_up, options.day_rivals)
     outcomes = list(in_parallel(partial(score_days, setup=setup), sources, jobs))
     notes = [
@@ -115,10 +115,14 @@ def median_scores(results: Sequence[DayResult]) -> dict[str, dict[str, float]]:
 def _table(title: str, key: str, scores: dict[str, dict[str, float]], caption: str = "") -> Table:
     columns = {metric: column for metric, column in _COLUMNS.items() if key == "model" or metric != "weight"}
     rows = [
-        [name, *(row[metric] * factor for metric, (_, factor) in columns.items())]
+        [name, *(_cell(row[metric], label) for metric, label in columns.items())]
         for name, row in scores.items()
     ]
-    return Table(title, [key, *(label for label, _ in columns.values())], rows, caption)
+    return Table(title, [key, *columns.values()], rows, caption)
+
+
+def _cell(value: float, label: str) -> float:
+    return Percent(100 * value) if label.endswith("%") else value
 
 
 def _search(results: Sequence[DayResult]) -> list[LayoutScore]:
@@ -130,7 +134,8 @@ def _search(results: Sequence[DayResult]) -> list[LayoutScore]:
 def _search_table(layouts: list[LayoutScore], chosen: LayoutScore | None) -> Table:
     caption = ""
     if chosen:
-        caption = f"Simplest within 1% of the best: K = {chosen.clusters} in {chosen.periods} period(s)."
+        caption = "Simplest within 1% of the best: "
+        caption += f"--shape-clusters {chosen.clusters} --shape-periods {chosen.periods}"
     rows = [list(asdict(layout).values()) for layout in layouts]
     return Table("DTW prototypes", ["K", "periods", "WC", "WB", "WCBCR", "entropy", "DTWE"], rows, caption)
 
