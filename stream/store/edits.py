@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 
 from ...models import state
 from ...models.errors import WattcastError
+from ..fleet.store import withdraw
 from ..meter_state import MeterState
 from . import meters
 from .connection import ConflictError, Store, Transaction
@@ -60,6 +61,7 @@ def delete_meter(store: Store, name: str) -> None:
             raise unknown(name)
         transaction.add("DEL", *store.keys.of(name))
         transaction.add("ZREM", store.keys.meters, name)
+        withdraw(store, transaction, found.row.partition, name)
         if found.row.group is not None:
             transaction.add("ZREM", store.keys.group(found.row.group), name)
 

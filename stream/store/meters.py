@@ -55,11 +55,7 @@ def parse_row(meter: str, fields: dict[bytes, bytes]) -> MeterRow:
 
 def restore(store: Store, journal: Journal, meter: str, replay: bool = True) -> Restored:
     """The snapshot with its journal replayed. Of a damaged journal, nothing is used."""
-    keys = store.keys.of(meter)
-    together = store.redis.pipeline(transaction=True)
-    fields, snapshot, entries = (
-        together.hgetall(keys.meter).get(keys.snapshot).lrange(keys.journal, 0, -1).execute()
-    )
+    fields, snapshot, entries = _read(store, store.keys.of(meter))
     try:
         row = parse_row(meter, fields)
     except (ValueError, msgspec.ValidationError):
@@ -77,6 +73,16 @@ def restore(store: Store, journal: Journal, meter: str, replay: bool = True) -> 
     except Exception as error:
         return Restored(row, state.load(snapshot, MeterState), f"its journal cannot be replayed ({error!r})")
     return Restored(row, restored)
+
+
+def _read(store: Store, keys: MeterKeys) -> tuple[dict[bytes, bytes], bytes | None, list[bytes]]:
+    """All of one revision. Not with MULTI, which a full Redis refuses even for reads."""
+    while True:
+        reads = store.redis.pipeline(transaction=False)
+        reads.hgetall(keys.meter).get(keys.snapshot).lrange(keys.journal, 0, -1).hget(keys.meter, "revision")
+        fields, snapshot, entries, revision = reads.execute()
+        if fields.get(b"revision") == revision:
+            return fields, snapshot, entries
 
 
 def describe(row: MeterRow, meter: MeterState) -> None:

@@ -135,7 +135,7 @@ class Claim:
 
 
 def stored_places(store: Store, partitions: Iterable[int]) -> dict[int, Place]:
-    numbers, together = list(partitions), store.redis.pipeline(transaction=True)
+    numbers, together = list(partitions), store.redis.pipeline(transaction=False)
     for number in numbers:
         together.hgetall(store.keys.partition(number))
     return dict(zip(numbers, map(Place.parse, together.execute()), strict=True))

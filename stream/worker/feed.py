@@ -178,7 +178,7 @@ class Feed:
             await self._commit_group_offsets(consumer)
 
     async def _commit_group_offsets(self, consumer: Consumer) -> None:
-        """For Kafka's own lag tools, and as a sign that there has been a store. Reading never resumes there."""
+        """For Kafka's lag tools, and as a sign that there has been a store. Nothing resumes from them."""
         if self.claims:
             with contextlib.suppress(kafka_errors.KafkaError, TimeoutError):
                 await consumer.commit_group_offsets({n: claim.offset for n, claim in self.claims.items()})

@@ -10,7 +10,7 @@ from typing import Any
 
 _REPEAT_AFTER_S = 10
 
-_logger = logging.getLogger("wattcast")
+_logger = logging.getLogger("wattcast.events")
 
 
 def info(event: str, **fields: Any) -> None:

@@ -16,6 +16,7 @@ import redis
 
 from ...models.clock import HOUR_S
 from ..engine import Result
+from ..fleet.store import withdraw
 from ..messages import Reading, Rejected, encode
 from ..store.connection import ConflictError, Store, Transaction
 from ..store.meters import new_revision
@@ -43,6 +44,7 @@ class Batch:
         self.meters: dict[str, LiveMeter] = {}
         self.messages: list[Message] = []
         self.pins = Transaction()
+        self.former_homes: set[tuple[str, int]] = set()
         self.last: dict[int, Record] = {}
         self.timestamps_ms: list[int] = []
         self.outcomes: Counter[str] = Counter()
@@ -133,6 +135,8 @@ class Processor:
             return False
 
         batch.meters[first.meter] = meter
+        if has_moved:
+            batch.former_homes.add((first.meter, home))
         key, is_fresh = first.meter.encode(), self._is_fresh(claim, record)
         recent_from_s = readings[-1].timestamp_s - self.settings.recent_hours * HOUR_S
         contexts = self.contexts.for_meter(meter, claim.pinned.get(record.offset, ()))
@@ -204,6 +208,9 @@ class Processor:
         for claim in claims:
             claim.advance(transaction, batch.last.get(claim.number))
             self.totals.write(claim.number, transaction)
+        for name, home in batch.former_homes:
+            if batch.meters[name].row.partition != home:
+                withdraw(self.store, transaction, home, name)
         for outcome, count in batch.outcomes.items():
             transaction.add("HINCRBY", self.store.keys.readings, outcome, count)
         if transaction.commands:

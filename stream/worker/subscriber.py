@@ -81,8 +81,8 @@ def _described(message: dict[str, Any]) -> str:
     if "reason" in message:
         return f"{meter or '(no meter)'}  rejected: {message['reason']}"
     if "mean_w" not in message:
-        name = message.get("label") or message["appliance"]
-        return f"{message['timestamp']}  {meter}  {name} {'ON' if message['on'] else 'OFF'}  {message['power_w']} W"
+        switch = f"{message['label'] or message['name']} {'ON' if message['on'] else 'OFF'}"
+        return f"{message['timestamp']}  {meter}  {switch}  {message['power_w']} W"
     mean_w, step_s = message["mean_w"], message["step_s"]
     parts = [message["start"], meter, message["status"]]
     parts.append(f"{sum(mean_w) * step_s / 3.6e6:.2f} kWh in {len(mean_w) * step_s / 3600:g} h")

@@ -145,17 +145,20 @@ class Consumer(driver.Consumer):
         """Runs in the consumer's thread."""
         kafka, known = self._kafka, self._positions
         wanted = [each for each in kafka.assignment() if each.partition in positions]
-        kafka.pause(*(kafka.assignment() - set(wanted) - kafka.paused()))
-        kafka.resume(*kafka.paused().intersection(wanted))
         for each in wanted:
             if known.get(each.partition) != positions[each.partition]:
                 kafka.seek(each, positions[each.partition])
         # If the fetch fails halfway, every partition is sought again.
         self._positions = {}
         wait_ms = _IDLE_WAIT_MS if len(wanted) == len(kafka.assignment()) else _FETCH_WAIT_MS
-        # Once a rebalance has begun it would wait for the new assignment, which waits for `working`.
-        async with asyncio.timeout(2):
-            found = await kafka.getmany(*wanted, timeout_ms=wait_ms, max_records=_FETCH_RECORDS)
+        # To name no partition would be to ask for all.
+        named = wanted or [TopicPartition(self._topic, -1)]
+        try:
+            async with asyncio.timeout(2 * _IDLE_WAIT_MS / 1000):
+                found = await kafka.getmany(*named, timeout_ms=wait_ms, max_records=_FETCH_RECORDS)
+        except TimeoutError:
+            # Once a rebalance has begun it waits for the new assignment, which waits for `working`.
+            return {}
         fetched = {}
         for each in wanted:
             records = [

@@ -1,0 +1,120 @@
+"""Redis restarted, rolled back, full, emptied or damaged."""
+
+import shutil
+
+import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from support.deployment import Deployment, Unbroken, history, live
+from support.servers import RedisServer, wait_until
+from wattcast.stream.store.reader import StoreReader
+
+
+@pytest.fixture
+def own_redis():
+    with RedisServer() as server:
+        yield server
+
+
+@pytest.fixture
+def running(kafka, own_redis, tmp_path):
+    """One worker, which has committed the history and half an hour more."""
+    with Deployment(kafka.broker, own_redis.url, tmp_path) as deployment:
+        deployment.send(history() + live(0, 30))
+        deployment.start_worker("--unhealthy-after-s", 5)
+        deployment.wait_until_committed()
+        yield deployment
+
+
+def wait_for_fault(worker, text):
+    def has_come():
+        return any(text in event["cause"] for event in worker.events("going back to the last commit"))
+
+    worker.wait_for(has_come, text)
+
+
+@pytest.mark.faults
+def test_redis_restarted(running, own_redis):
+    (worker,) = running.workers
+    own_redis.kill()
+    running.send(live(30, 80))
+    worker.wait_for(lambda: "no answer from redis" in worker.get("/healthz")[1], "ill health")
+    assert worker.get("/healthz")[0] == 503
+    own_redis.start()
+    running.store.redis.connection_pool.disconnect()
+    running.send(live(80, 120))
+    running.assert_unbroken()
+    worker.wait_for(lambda: worker.get("/healthz")[0] == 200, "health")
+
+
+def test_redis_rolled_back_to_a_backup(running, own_redis):
+    own_redis.client.save()
+    shutil.copy(own_redis.folder / "dump.rdb", own_redis.folder / "backup.rdb")
+    running.send(live(30, 120))
+    running.wait_until_committed()
+    own_redis.kill()
+    own_redis.options += ["--appendonly", "no", "--dbfilename", "backup.rdb"]
+    own_redis.start()
+    running.store.redis.connection_pool.disconnect()
+    # No new reading comes: the worker must notice by itself.
+    assert running.assert_unbroken() >= 90 * len(history())
+
+
+@pytest.mark.faults
+def test_redis_out_of_memory(running, own_redis):
+    before = running.committed()
+    own_redis.client.config_set("maxmemory", 1)
+    running.send(live(30, 120))
+    wait_for_fault(running.workers[0], "OutOfMemory")
+    assert "raise its maxmemory" in running.logs()
+    assert running.committed() == before
+    own_redis.client.config_set("maxmemory", 0)
+    running.assert_unbroken()
+
+
+@pytest.mark.faults
+def test_redis_emptied_is_rebuilt_from_kafka(running, own_redis):
+    own_redis.client.flushall()
+    running.send(live(30, 120))
+    running.assert_unbroken()
+
+
+@pytest.mark.faults
+def test_redis_emptied_after_kafka_dropped_readings_stops_the_worker(running, own_redis):
+    (worker,) = running.workers
+    worker.stop()
+    ends, topic = running.ends(), running.topics.readings_topic
+    dropped = {TopicPartition(topic, number): RecordsToDelete(end) for number, end in ends.items()}
+    running.admin(lambda admin: admin.delete_records(dropped))
+    own_redis.client.flushall()
+    stopped = running.start_worker()
+    assert stopped.wait_for_exit() == 2
+    assert "Redis was emptied" in stopped.tail() and "Restore Redis from a backup" in stopped.tail()
+
+    running.start_worker("--accept-loss")
+    running.send(live(30, 60))
+    running.wait_until_committed()
+    Unbroken(live(30, 60)).assert_same_state(running.store)
+
+
+@pytest.mark.faults
+def test_a_redis_that_evicts_is_refused(kafka, tmp_path):
+    with (
+        RedisServer("--maxmemory", "1gb", "--maxmemory-policy", "allkeys-lru") as server,
+        Deployment(kafka.broker, server.url, tmp_path) as deployment,
+    ):
+        worker = deployment.start_worker()
+        assert worker.wait_for_exit() == 2
+        assert "set the policy to noeviction" in worker.tail()
+
+
+@pytest.mark.faults
+def test_idle_meters_leave_memory_and_come_back(deployment):
+    deployment.send(history() + live(0, 50))
+    worker = deployment.start_worker("--idle-after-s", 0)
+    deployment.wait_until_committed()
+    wait_until(lambda: worker.metric("wattcast_meters_in_memory") == 0, "the meters to leave", every_s=0.5)
+    assert StoreReader(deployment.store).meters()[0] == len(history())
+    deployment.send(live(50, 120))
+    assert deployment.assert_unbroken() == 0
