@@ -45,16 +45,11 @@ class Api:
         if group is not None and not meters:
             raise NotFoundError(f"there is no group named “{group}”")
         minutes, day_ahead = self._total(group), self._total(group, day_ahead=True)
-        recent = recent_total(self._store, total_name(group))
         return {
             "group": group,
             "meters": meters,
-            "timezone": (minutes or {}).get("timezone") or (rows[0].timezone if rows else "UTC"),
-            "recent": {
-                "step_s": MINUTE_S,
-                "timestamp": [iso(start_s) for start_s, _ in recent],
-                "power_w": [power_w for _, power_w in recent],
-            },
+            "timezone": minutes["timezone"] if minutes else rows[0].timezone if rows else "UTC",
+            "recent": history.total_columns(recent_total(self._store, total_name(group))),
             "minutes": minutes,
             "day_ahead": day_ahead,
         }

@@ -7,6 +7,8 @@ from .schema import Appliance, Graph
 
 
 def described_appliances(state: MeterState) -> list[Appliance]:
+    nilm = state.forecaster.nilm
+    load_of = dict(zip(nilm.names, nilm.load_names(), strict=True))
     return [
         {
             "name": each.name,
@@ -15,7 +17,7 @@ def described_appliances(state: MeterState) -> list[Appliance]:
             "power_w": round(each.power_w),
             "on": bool(each.on),
             "since": iso(int(each.since_s)),
-            "load": each.name,
+            "load": load_of[each.name],
             "description": each.description,
             "typical_on_minutes": each.typical_on_minutes and round(float(each.typical_on_minutes), 1),
             "typical_off_minutes": each.typical_off_minutes and round(float(each.typical_off_minutes), 1),

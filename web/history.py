@@ -1,16 +1,18 @@
-"""A meter's recent steps as columns, and how the forecasts kept among them turned out."""
+"""Recent steps as columns, and how the forecasts kept among them turned out."""
+
+from itertools import pairwise
 
 import numpy as np
 
-from ..models.clock import MINUTE_S
+from ..models.clock import HOUR_S, MINUTE_S
 from ..stream.messages import iso
 from ..stream.store.recent import HORIZONS_MINUTES, RecentStep
-from .schema import Accuracy, PastForecasts, Recent
+from .schema import Accuracy, Measured, PastForecasts, Recent
 
 
 def recent_columns(meter: str, steps: list[RecentStep], step_s: int) -> Recent:
     loads = sorted({load for step in steps for load in step.loads_w})
-    always_on_w = [step.always_on_w or 0 for step in steps]
+    always_on_w: list[float] = [step.always_on_w or 0 for step in steps]
     return {
         "meter": meter,
         "step_s": step_s,
@@ -22,6 +24,17 @@ def recent_columns(meter: str, steps: list[RecentStep], step_s: int) -> Recent:
             step.power_w - base_w - sum(step.loads_w.values())
             for step, base_w in zip(steps, always_on_w, strict=True)
         ],
+    }
+
+
+def total_columns(minutes: list[tuple[int, int]]) -> Measured:
+    """A total is noted in the last minute of each step, which for coarse meters is longer than a minute."""
+    spacings_s = (later[0] - earlier[0] for earlier, later in pairwise(minutes))
+    step_s = min((each for each in spacings_s if 0 < each <= HOUR_S), default=MINUTE_S)
+    return {
+        "step_s": step_s,
+        "timestamp": [iso(start_s + MINUTE_S - step_s) for start_s, _ in minutes],
+        "power_w": [power_w for _, power_w in minutes],
     }
 
 

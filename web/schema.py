@@ -166,6 +166,7 @@ class Kind(TypedDict):
 
 class Total(Curves):
     group: str | None
+    timezone: str
     meters: int
     reported: int
     last_w: NotRequired[float]

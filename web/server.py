@@ -57,7 +57,7 @@ async def serving(store: Store, settings: WebSettings, notice: str | None = None
     try:
         await _listen(runner, settings)
         host, port = runner.addresses[0][:2]
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host) or host
         yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
     finally:
         await runner.cleanup()

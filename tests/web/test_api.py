@@ -7,6 +7,7 @@ import pytest
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
+from support.servers import wait_until
 from support.site import HOME, HOSTILE, NOW_S, api, request
 from wattcast.stream.messages import Reading
 from wattcast.stream.store.edits import change_meter
@@ -65,6 +66,18 @@ def test_totals_are_the_published_ones(site):
     groups = {each["group"]: each for each in api(site.url, "groups")["groups"]}
     assert groups.keys() == {"north", HOSTILE}
     assert groups["north"]["next_3h_wh"] == round(sum(north["minutes"]["mean_w"]) / 60)
+
+
+def test_a_total_of_coarse_meters_has_their_step(empty_site):
+    def has_all():
+        empty_site.run(empty_site.pipeline.publish_totals())
+        return len(api(empty_site.url, "fleet")["recent"]["timestamp"]) == 3
+
+    empty_site.send([Reading("coarse", NOW_S + 1800 * step, 100.0 + step, 1800) for step in range(3)])
+    wait_until(has_all, "three totals", limit_s=60)
+    starts = [f"2024-01-11T{time}:00Z" for time in ("18:00", "18:30", "19:00")]
+    expected = {"step_s": 1800, "timestamp": starts, "power_w": [100, 101, 102]}
+    assert api(empty_site.url, "fleet")["recent"] == expected
 
 
 def test_recent_power_is_the_readings_split_into_parts_that_add_up(site):

@@ -31,6 +31,7 @@ def test_the_fleet_page_searches_pages_and_leads_to_groups_and_meters(browser, s
         expect(page.locator("#total .legend li")).to_have_text(["Measured", "80% band", "Forecast mean"])
         expect(page.locator("#day-ahead .legend")).to_contain_text("Forecast mean")
         expect(page.locator("#segments tbody tr")).to_have_count(1)
+        expect(page.locator(".advice:visible")).to_contain_text(re.compile(r"This total is \d+\sdays old"))
         mean_w = api(site.url, "fleet")["minutes"]["mean_w"]
         assert [round(1000 * kw) for kw in last_trace(page, "#total")[:180]] == mean_w
 
@@ -152,7 +153,8 @@ def test_hostile_names_stay_text_and_a_phone_never_scrolls_sideways(browser, sit
         check_page()
 
         page.goto(address(site.url, meter="coarse"))
-        expect(page.locator("#graph .empty")).to_contain_text("sends one every 30 min")
+        expect(page.locator("#power header")).to_contain_text("appliances need one each minute")
+        expect(page.locator("#graph")).to_be_hidden()
         expect(page.locator("#day-ahead .legend")).to_contain_text("Likeliest shape")
         check_page()
 

@@ -54,7 +54,8 @@ class Demo:
 
     def wait_for(self, pattern):
         wait_until(lambda: re.search(pattern, self.text) or not self.reader.is_alive(), lambda: self.text)
-        assert (found := re.search(pattern, self.text)), self.text
+        found = re.search(pattern, self.text)
+        assert found, self.text
         return found[0]
 
     def check_clean_end(self):
@@ -86,7 +87,14 @@ def test_on_a_terminal_it_shows_live_forecasts_and_serves_them_until_ctrl_c(tmp_
         assert api(url, "overview") == {"meters": 2, "notice": "Simulated homes"}
         assert api(url, "appliances", meter="simulated-1")["appliances"]
         assert api(url, "accuracy", meter="simulated-1")["horizons"][2]["forecasts"] > 200
-        assert wait_until(lambda: api(url, "fleet")["minutes"], "the total")["reported"] == 2
+        total = wait_until(lambda: (fleet := api(url, "fleet"))["minutes"] and fleet["recent"], "the total")
+        start_s, minutes = (
+            int(datetime.fromisoformat(total["timestamp"][0]).timestamp()),
+            len(total["power_w"]),
+        )
+        homes = simulated_homes(2, timezone="Europe/London")
+        expected_w = sum(home.simulate(start_s, minutes).power_w for home in homes)
+        assert total["power_w"] == pytest.approx(expected_w, abs=1.01)
         os.killpg(demo.process.pid, signal.SIGINT)
         demo.check_clean_end()
 

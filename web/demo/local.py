@@ -13,17 +13,21 @@ from ...replay.fleet.segments import PAPER_PRICES, segment_fleet
 from ...replay.fleet.sources import stored_meters
 from ...replay.fleet.spool import spooled
 from ...stream.engine import Engine
+from ...stream.fleet.settings import TotalsSettings
 from ...stream.settings import Topics
 from ...stream.store.connection import Store
 from ...stream.store.reader import StoreReader
 from ...stream.worker.job import Job
 from ...stream.worker.local import LocalPipeline
+from ..kernels import compile_kernels
 from ..server import serving
 from ..settings import WebSettings
-from .kernels import compile_kernels
-from .script import Script, lessons, minute_by_minute
+from .script import LESSON_S, Script, lessons, minute_by_minute
 from .settings import DemoSettings
 from .terminal import Terminal
+
+# Within a lesson, one meter's hours come before the next one's.
+_TOTALS = TotalsSettings(totals_grace_minutes=LESSON_S // MINUTE_S)
 
 
 async def play(
@@ -44,7 +48,9 @@ async def play(
         terminal.say(f"{script.title}, through a Faust agent and an embedded store.")
         with terminal.progress("Preparing the models (the first run compiles them)"):
             await compile_kernels()
-        async with LocalPipeline(store, Job(engine, prices=PAPER_PRICES), collect) as pipeline:
+        async with LocalPipeline(
+            store, Job(engine, totals=_TOTALS, prices=PAPER_PRICES), collect
+        ) as pipeline:
             with terminal.progress(
                 f"Learning from {script.history_length:,} readings", script.history_length
             ) as advance:

@@ -14,12 +14,12 @@ from ...stream.messages import Reading, encode, reading_message
 from .settings import DemoSettings
 
 SIMULATED_ZONE = "Europe/London"
+# Short enough for a message with many circuits to stay under the size limit.
+LESSON_S = 2 * HOUR_S
 
 # Homes are at their busiest in the evening.
 _OPENING_S = 18 * HOUR_S + 20 * MINUTE_S
 _MOST_LIVE_STEPS = 1440
-# Short enough for a message with many circuits to stay under the size limit.
-_MESSAGE_S = 2 * HOUR_S
 # A day of past forecasts, the last of them made 3 hours before its reading.
 _PUBLISHED_S = DAY_S + 3 * HOUR_S
 
@@ -81,14 +81,14 @@ def file_script(sources: Sequence[MeterSource], days: int, circuits: bool) -> Sc
 
 
 def lessons(script: Script) -> Iterator[Lesson]:
-    for stretch, readings in groupby(script.history, lambda reading: reading.timestamp_s // _MESSAGE_S):
+    for stretch, readings in groupby(script.history, lambda reading: reading.timestamp_s // LESSON_S):
         by_meter: dict[str, list[object]] = {}
         for reading in readings:
             by_meter.setdefault(reading.meter, []).append(reading_message(reading))
         yield Lesson(
             [(meter.encode(), encode(messages)) for meter, messages in by_meter.items()],
             sum(map(len, by_meter.values())),
-            publish=(stretch + 1) * _MESSAGE_S > script.live_from_s - _PUBLISHED_S,
+            publish=(stretch + 1) * LESSON_S > script.live_from_s - _PUBLISHED_S,
         )
 
 

@@ -3,8 +3,11 @@
 import { empty, html, name, swatch, table } from "./dom.js";
 import { MINUTE_S, duration, energy, percent, power, seconds, ticks } from "./format.js";
 
-const COLOURS = 12;
+export const COLOURS = 12;
+const TIMELINE_ROWS = 12;
 const TICK_WIDTH_PX = 130;
+
+const byEnergy = (appliances) => appliances.toSorted((a, b) => b.kwh_per_day - a.kwh_per_day);
 
 /** Gives each load a colour when first seen, and keeps it as loads come and go. */
 export class Looks {
@@ -13,7 +16,7 @@ export class Looks {
 
   learn(appliances) {
     this.#known = new Map(appliances.map((appliance) => [appliance.name, appliance]));
-    for (const appliance of appliances) this.colour(appliance.name);
+    for (const appliance of byEnergy(appliances)) this.colour(appliance.name);
   }
 
   colour(applianceName) {
@@ -42,10 +45,7 @@ export class Looks {
   }
 }
 
-export const noAppliances = (meter) =>
-  empty(meter.step_s > MINUTE_S
-    ? `Appliances need readings each minute; this meter sends one every ${duration(meter.step_s / MINUTE_S)}.`
-    : "No appliances found yet. They appear once a load has switched a few times.");
+export const noAppliances = () => empty("No appliances found yet. They appear once a load has switched a few times.");
 
 export function timeline(forecast, looks, local, widthPx) {
   const start_s = seconds(forecast.start);
@@ -70,12 +70,19 @@ export function timeline(forecast, looks, local, widthPx) {
     .map((time_s) => (time_s - start_s) / MINUTE_S)
     .filter((minute) => minute < 0.92 * minutes)
     .map((minute) => html("span", { style: `left: ${at(minute)}` }, time(minute)));
-  return html("div", { class: "timeline", style: `--rows: ${forecast.appliances.length + 1}` },
-    forecast.appliances.toSorted((a, b) => b.power_w - a.power_w).map((appliance) => [
+  const expected = ({ on_intervals }) => Number(on_intervals.length > 0);
+  const shown = forecast.appliances
+    .toSorted((a, b) => expected(b) - expected(a) || b.expected_wh - a.expected_wh)
+    .filter((appliance, index) => index < TIMELINE_ROWS || expected(appliance))
+    .sort((a, b) => b.power_w - a.power_w);
+  const others = forecast.appliances.length - shown.length;
+  return html("div", { class: "timeline", style: `--rows: ${shown.length + 1}` },
+    shown.map((appliance) => [
       html("span", { class: "who", title: looks.label(appliance.name) }, looks.tag(appliance)),
       html("span", { class: "number" }, power(appliance.power_w)),
       track(appliance),
     ]),
+    html("span", { class: "others" }, others > 0 && `${others} more expected OFF`),
     html("div", { class: "axis" }, axis));
 }
 
@@ -92,5 +99,5 @@ export function habits(appliances, looks, now_s) {
     ["Typical rest", ({ typical_off_minutes }) => duration(typical_off_minutes), "number wide-only"],
     ["Runs a day", ({ runs_per_day }) => runs_per_day.toFixed(1), "number wide-only"],
     ["Energy a day", ({ kwh_per_day }) => energy(1000 * kwh_per_day), "number"],
-  ], appliances.toSorted((a, b) => b.kwh_per_day - a.kwh_per_day));
+  ], byEnergy(appliances));
 }

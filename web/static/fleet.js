@@ -4,10 +4,16 @@ import { get } from "./api.js";
 import { Chart, fan, forecastTimes } from "./chart.js";
 import { showDay } from "./day.js";
 import { bars, empty, fill, html, link, moment, mount, name, svg, table, tile } from "./dom.js";
-import { HOUR_S, clock, count, counted, energy, forecastWh, nextHourW, power, seconds } from "./format.js";
+import { HOUR_S, MINUTE_S, clock, count, counted, duration, energy, forecastWh, nextHourW, power, seconds } from "./format.js";
 import { meterList } from "./meters.js";
 
 const PAST_S = 3 * HOUR_S;
+const OLD_AFTER_S = 10 * MINUTE_S;
+
+function reportingNote(total, stored) {
+  if (total.meters < stored) return `${count(stored - total.meters)} more not in the total`;
+  return total.reported < total.meters ? "The others are filled in" : "All of them";
+}
 
 function tiles({ minutes, meters }, local) {
   const peak = minutes?.mean_w.indexOf(Math.max(...minutes.mean_w));
@@ -18,7 +24,7 @@ function tiles({ minutes, meters }, local) {
       minutes && `Highest at ${local.time(forecastTimes(minutes).times_s[peak])}`),
     minutes
       ? tile("Meters reporting", `${count(minutes.reported)}\u00a0of ${count(minutes.meters)}`,
-        minutes.reported < minutes.meters ? "The others are filled in" : "All of them")
+        reportingNote(minutes, meters))
       : tile("Meters", count(meters)),
   ];
 }
@@ -40,7 +46,7 @@ function showTotal(chart, note, { minutes, recent }, local) {
 }
 
 function groupTable(groups) {
-  if (!groups.length) return empty("No groups. A reading's ", html("code", {}, "group"), " field puts its meter in one.");
+  if (!groups.length) return empty("No groups. A meter joins one through the ", html("code", {}, "group"), " field of its readings.");
   return table([
     ["Group", ({ group }) => link({ group }, name(group))],
     ["Reporting", ({ reported, meters }) => (reported == null ? null : `${count(reported)} of ${count(meters)}`), "number"],
@@ -78,12 +84,16 @@ export function fleetPage(root, route, refresh) {
   fill(slots.title, group === null ? "Fleet" : ["Group ", html("bdi", {}, group)]);
   slots.back.hidden = group === null;
 
-  return async function update() {
+  return async function update(overview) {
     const [fleet, { total: groupCount, groups }, segments] =
       await Promise.all([get("fleet", { group }), get("groups"), get("segments"), updateMeters()]);
     fill(slots.groupsNote, groupCount > groups.length && `The largest ${groups.length} of ${count(groupCount)}`);
     fill(slots.groups, groupTable(groups));
     showSegments(slots, segments);
+    // The demo, which has a notice, keeps a clock of its own.
+    const age_s = fleet.minutes && !overview.notice ? Date.now() / 1000 - seconds(fleet.minutes.start) : 0;
+    slots.advice.hidden = age_s < OLD_AFTER_S + fleet.recent.step_s;
+    fill(slots.advice, `This total is ${duration(age_s / MINUTE_S)} old: readings have stopped, are behind, or are being replayed.`);
 
     const answer = JSON.stringify(fleet);
     if (answer === drawn) return;

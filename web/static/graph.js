@@ -12,9 +12,10 @@ const LONGEST_LABEL = 14;
 
 const point = (angle, radius = RADIUS) => [radius * Math.sin(angle), -radius * Math.cos(angle)].map((value) => value.toFixed(1));
 
+/** The end stays, as it tells the levels of one load apart. */
 function shorten(text) {
   const letters = [...text];
-  return letters.length > LONGEST_LABEL ? `${letters.slice(0, LONGEST_LABEL - 1).join("")}…` : text;
+  return letters.length > LONGEST_LABEL ? `${letters.slice(0, LONGEST_LABEL - 3).join("")}…${letters.slice(-2).join("")}` : text;
 }
 
 export function applianceGraph(graph, looks) {

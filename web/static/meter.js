@@ -2,11 +2,11 @@
 
 import { showAccuracy } from "./accuracy.js";
 import { ApiError, get } from "./api.js";
-import { Looks, habits, noAppliances, timeline } from "./appliances.js";
+import { COLOURS, Looks, habits, noAppliances, timeline } from "./appliances.js";
 import { Chart, fan, forecastTimes } from "./chart.js";
 import { showDay } from "./day.js";
 import { bars, choice, fill, health, html, link, moment, mount, tile } from "./dom.js";
-import { HOUR_S, MINUTE_S, clock, duration, energy, forecastWh, nextHourW, percent, power, seconds } from "./format.js";
+import { HOUR_S, MINUTE_S, clock, duration, energy, forecastWh, nextHourW, percent, power, seconds, sum } from "./format.js";
 import { applianceGraph } from "./graph.js";
 
 const FIRST_HORIZON_MINUTES = 30;
@@ -28,11 +28,14 @@ function pastSeries(recent, hours, looks) {
   const loads = Object.entries(recent.loads_w)
     .map(([load, values]) => series(looks.label(load), looks.colour(load), "area", values))
     .filter(({ values }) => values.some(Boolean))
-    .sort((a, b) => peak(a) - peak(b));
+    .sort((a, b) => sum(b.values) - sum(a.values));
+  const smaller = loads.splice(COLOURS);
+  const other = series(smaller.length ? `Other, with ${smaller.length} more loads` : "Other", "--other", "area", recent.other_w);
+  other.values = other.values.map((watts, index) => watts + sum(smaller.map(({ values }) => values[index])));
   return [
     series("Always on", "--always-on", "area", recent.always_on_w),
-    ...loads,
-    series("Other", "--other", "area", recent.other_w),
+    ...loads.sort((a, b) => peak(a) - peak(b)),
+    other,
     { ...series("Measured", "--text", "line", recent.power_w), width: 0.9 },
   ];
 }
@@ -108,15 +111,17 @@ export function meterPage(root, route, refresh) {
 
     const [band, mean] = fan(forecast);
     const median = { ...mean, label: "Median", style: "dotted", width: 1.4, values: forecast.p50_w };
-    fill(slots.powerNote, meter.step_s > MINUTE_S
-      ? `In steps of ${duration(meter.step_s / MINUTE_S)}`
+    const coarse = meter.step_s > MINUTE_S;
+    fill(slots.powerNote, coarse
+      ? `This meter sends a reading every ${duration(meter.step_s / MINUTE_S)}; appliances need one each minute`
       : "Measured at the mains and split by appliance, then forecast minute by minute");
     charts.power.show([...pastSeries(recent, chosen.hours, looks), band, mean, median], local, now_s);
 
     const any = forecast.appliances.length > 0;
-    fill(slots.timeline, any ? timeline(forecast, looks, local, slots.timeline.clientWidth) : noAppliances(meter));
-    fill(slots.appliances, any ? habits(appliances, looks, now_s) : noAppliances(meter));
-    slots.horizonField.hidden = !any;
+    fill(slots.timeline, any ? timeline(forecast, looks, local, slots.timeline.clientWidth) : noAppliances());
+    fill(slots.appliances, habits(appliances, looks, now_s));
+    slots.timeline.parentElement.hidden = slots.graph.parentElement.hidden = coarse;
+    slots.appliances.parentElement.hidden = slots.horizonField.hidden = !any;
     showHorizon();
 
     const shape = day?.shape.length > 0 && [`Likeliest shape (prototypes ${day.shape.join(", ")})`, day.experts_w[SHAPE_EXPERT]];
@@ -147,7 +152,7 @@ export function meterPage(root, route, refresh) {
     const wanted = `${revision} ${chosen.horizon}`;
     if (wanted !== graphVersion) {
       const graph = await get("graph", { meter: name, horizon_minutes: chosen.horizon });
-      fill(slots.graph, graph.names.length ? applianceGraph(graph, looks) : noAppliances(meter));
+      fill(slots.graph, graph.names.length ? applianceGraph(graph, looks) : noAppliances());
       graphVersion = wanted;
     }
   };

@@ -10,7 +10,7 @@ const TYPING_PAUSE_MS = 200;
 function lastReading({ timezone, last_reading }) {
   const local = clock(timezone);
   const time_s = seconds(last_reading);
-  return html("time", { datetime: last_reading, title: `${local.date(time_s)}, ${local.zone}` }, `${local.day(time_s)}, ${local.time(time_s)}`);
+  return html("time", { datetime: last_reading, title: local.zone }, `${local.date(time_s)}, ${local.time(time_s)}`);
 }
 
 export function meterList(slots, group, refresh) {

@@ -5,9 +5,9 @@ import contextlib
 import sys
 from subprocess import DEVNULL
 
-from ...models import MeterForecaster
-from ...models.clock import HOUR_S, MINUTE_S
-from ...replay.simulator import SimulatedHome
+from ..models import MeterForecaster
+from ..models.clock import HOUR_S, MINUTE_S
+from ..replay.simulator import SimulatedHome
 
 _START_S = 1_700_006_400
 # The step and the number of readings that reach each part's kernels.
@@ -19,7 +19,7 @@ async def compile_kernels() -> None:
     processes = []
     try:
         for part in _PARTS:
-            command = (sys.executable, "-m", __name__, part)
+            command = (sys.executable, "-P", "-m", __name__, part)
             processes.append(await asyncio.create_subprocess_exec(*command, stdin=DEVNULL, stderr=DEVNULL))
         for process in processes:
             await process.wait()
