@@ -166,7 +166,9 @@ def test_the_page_asks_for_the_token_and_keeps_it_out_of_addresses(browser, site
         for token in ("not-the-right-token", TOKEN):
             page.get_by_label("Access token").fill(token)
             page.keyboard.press("Enter")
-            expect(page.get_by_text("New-03" if token == TOKEN else "That token was refused")).to_be_visible()
+            expect(
+                page.locator("main").get_by_text("New-03" if token == TOKEN else "That token was refused")
+            ).to_be_visible()
         page.reload()
         expect(page.locator(".tiles")).to_contain_text("103")
         assert addresses

@@ -106,6 +106,13 @@ def test_sigterm_ends_it_cleanly_before_it_is_live(tmp_path):
         demo.check_clean_end()
 
 
+def test_a_closed_pipe_ends_it_quietly():
+    command = [sys.executable, "-m", "wattcast.cli", "demo", *SMALL]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
 def test_it_plays_the_end_of_a_users_file_as_plain_lines(tmp_path):
     path = write_home(tmp_path / "[red]mine.csv", NOW_S - 40 * 60, 40)
     options = ("--port", 0, "--speed", 1e6, "--duration", 2, "--timezone", "Asia/Kolkata")

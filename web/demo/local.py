@@ -59,7 +59,7 @@ async def play(
                     forecasts.clear()
                     advance(lesson.readings)
 
-            terminal.say(f"Dashboard at {url}", "bold")
+            terminal.say(f"Dashboard at {url}")
             terminal.say(f"Live forecasts, at {settings.speed:g} times real time:")
             segmenting = asyncio.create_task(asyncio.to_thread(find_segments, store))
             with contextlib.suppress(TimeoutError):

@@ -26,8 +26,8 @@ class Terminal:
     def __init__(self) -> None:
         self._console = Console(markup=False, highlight=False, emoji=False)
 
-    def say(self, text: str, style: str | None = None) -> None:
-        self._console.print(self._printable(text), style=style, soft_wrap=True)
+    def say(self, text: str) -> None:
+        print(self._printable(text), flush=True)
 
     @contextlib.contextmanager
     def progress(self, doing: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
@@ -66,7 +66,7 @@ class Terminal:
     def _table(self, rows: list["_Row"]) -> Group:
         bars = _PLAIN_BARS if self._console.options.ascii_only else _BARS
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0), header_style="dim")
-        for heading in ("Meter", "Time", "Next min", "80% band", "Next 3 hours", "kWh", "ON"):
+        for heading in ("Meter", "Time", "Next step", "80% band", "Next 3 hours", "kWh", "ON"):
             is_text = heading in ("Meter", "Next 3 hours")
             table.add_column(heading, justify="left" if is_text else "right", no_wrap=True, max_width=24)
         shown = rows[: max(self._console.height - _OTHER_LINES, 3)]
@@ -74,7 +74,7 @@ class Terminal:
             table.add_row(
                 Text(self._printable(row.meter), "bold"),
                 row.time,
-                f"{row.mean_w[0]:,} W",
+                f"{row.median_w:,} W",
                 Text(row.band, "dim"),
                 Text(row.spark(bars), "cyan"),
                 f"{row.kwh:.2f}",
@@ -95,6 +95,7 @@ class _Row:
         self.meter: str = forecast["meter"]
         self.time = datetime.fromisoformat(forecast["start"]).astimezone(zone(timezone)).strftime("%H:%M")
         self.mean_w: list[int] = forecast["mean_w"]
+        self.median_w: int = forecast["p50_w"][0]
         self.band = f"{forecast['p10_w'][0]:,} to {forecast['p90_w'][0]:,}"
         self.kwh = sum(self.mean_w) * forecast["step_s"] / HOUR_S / 1000
         self.appliances = len(forecast["appliances"])
@@ -102,7 +103,7 @@ class _Row:
 
     def line(self) -> str:
         return (
-            f"{self.meter} {self.time} forecast {self.mean_w[0]:,} W ({self.band}), "
+            f"{self.meter} {self.time} forecast {self.median_w:,} W ({self.band}), "
             f"{self.kwh:.2f} kWh in the next 3 hours, {self.on} of {self.appliances} appliances ON"
         )
 

@@ -78,7 +78,7 @@ function explain(error) {
     report("", "Locked");
   } else if ([400, 404, 500].includes(error.status)) {
     const title = error.status === 404 ? "Not found" : "This page cannot be shown";
-    showMessage(title, html("p", {}, sentence), link({}, "All meters"));
+    showMessage(title, html("p", {}, sentence), link({}, "Whole fleet"));
     report("live", "Live");
   } else {
     report("lost", "Disconnected", `${sentence} Trying again.`);

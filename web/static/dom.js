@@ -35,9 +35,9 @@ export function fill(element, ...children) {
   });
 }
 
-/** Put a template of index.html into `root`, and return its `data-slot` elements by name. */
-export function mount(root, template) {
-  root.replaceChildren(document.getElementById(template).content.cloneNode(true));
+/** Put templates of index.html into `root`, and return their `data-slot` elements by name. */
+export function mount(root, ...templates) {
+  root.replaceChildren(...templates.map((id) => document.getElementById(id).content.cloneNode(true)));
   return Object.fromEntries([...root.querySelectorAll("[data-slot]")].map((slot) => [slot.dataset.slot, slot]));
 }
 

@@ -74,7 +74,7 @@ function showSegments(slots, found) {
 
 export function fleetPage(root, route, refresh) {
   const group = route.get("group");
-  const slots = mount(root, "fleet-page");
+  const slots = mount(root, "summary", "fleet-page");
   const total = new Chart(slots.total, "The measured total, and its forecast for three hours");
   const day = new Chart(slots.day, "The day-ahead forecast of the total");
   const updateMeters = meterList(slots, group, refresh);

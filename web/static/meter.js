@@ -66,7 +66,7 @@ function dayDetails(day) {
 
 export function meterPage(root, route, refresh) {
   const name = route.get("meter");
-  const slots = mount(root, "meter-page");
+  const slots = mount(root, "summary", "meter-page");
   const looks = new Looks();
   const charts = {
     power: new Chart(slots.power, "Recent power by appliance, and the forecast for three hours"),
@@ -79,7 +79,6 @@ export function meterPage(root, route, refresh) {
   let graphVersion = null;
 
   document.title = `${name} · wattcast`;
-  fill(slots.title, name);
   const choose = (setting) => (value) => {
     chosen[setting] = value;
     draw();
@@ -140,7 +139,7 @@ export function meterPage(root, route, refresh) {
   }
 
   return async function update(meter) {
-    fill(slots.health, health(meter.health));
+    fill(slots.title, html("bdi", {}, name), " ", health(meter.health));
     slots.advice.hidden = !ADVICE[meter.health];
     fill(slots.advice, ADVICE[meter.health]);
 
