@@ -71,12 +71,39 @@ def _pack(
     packed[-1] = unit
 
 
-def summed(shares: list[bytes]) -> Ints:
-    rows = np.frombuffer(b"".join(shares), "<i2").reshape(-1, SHARE_LENGTH).astype(np.int64)
-    rows *= rows[:, -1:].copy()
-    rows[:, _WIDTH:] = np.minimum(rows[:, _WIDTH:], _WIDEST_W) ** 2
-    rows[:, -1] = 1
-    return rows.sum(axis=0)
+def summed(shares: list[bytes], sign: int = 1) -> Ints:
+    return _sum_shares(np.frombuffer(b"".join(shares), "<i2"), sign)
+
+
+@kernel
+def _sum_shares(values: NDArray[np.int16], sign: int) -> Ints:
+    total = np.zeros(SHARE_LENGTH, np.int64)
+    for first in range(0, len(values), SHARE_LENGTH):
+        unit = np.int64(values[first + SHARE_LENGTH - 1])
+        for index in range(_WIDTH):
+            total[index] += sign * unit * values[first + index]
+        for index in range(_WIDTH, SHARE_LENGTH - 1):
+            width_w = min(unit * values[first + index], _WIDEST_W)
+            total[index] += sign * width_w * width_w
+        total[-1] += sign
+    return total
+
+
+@kernel
+def summed_appliances(values: Floats, horizons: int) -> Ints:
+    """From rows of (on, level, expected Wh, chances of being on): the count, how many are on, their power,
+    and the expected energy and power in thousandths.
+    """
+    total = np.zeros(4 + horizons, np.int64)
+    for first in range(0, len(values), 3 + horizons):
+        on, level_w = values[first], values[first + 1]
+        total[0] += 1
+        total[1] += round(on)
+        total[2] += round(on * level_w)
+        total[3] += round(1000 * values[first + 2])
+        for index in range(horizons):
+            total[4 + index] += round(1000 * level_w * values[first + 3 + index])
+    return total
 
 
 class Total(NamedTuple):

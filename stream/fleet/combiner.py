@@ -3,21 +3,17 @@
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-import msgspec
-
 from ...models.clock import DAY_S, MINUTE_S
 from ...models.fleet.day_ahead import TotalForecaster
 from ...models.fleet.totals import SILENT_DAYS
 from ...models.state import stored
 from ..messages import Json
 from .group import GroupTotal, Surroundings
-from .report import NO_CLUSTER, NO_GROUP, Report, Slice
+from .report import NO_CLUSTER, NO_GROUP, Arrivals, Report
 
 NEVER = -(2**62)
 # Origins that wait at most. Only a clock that runs days ahead of the fleet's gets near it.
 MAX_WAITING_ORIGINS = 5000
-
-_decode_slice = msgspec.msgpack.Decoder(Slice).decode
 
 
 class Closed(NamedTuple):
@@ -54,7 +50,7 @@ class Combiner:
         self.clocks_s: dict[int, int] = {}
         self.closed_s = NEVER
         self.due: dict[int, int] = {}
-        self.waiting: dict[int, list[bytes]] = {}
+        self.waiting: dict[int, dict[str, Arrivals]] = {}
         self.partition_chosen_s: int | None = None
 
     def add(self, source: int, report: Report, around: Surroundings) -> None:
@@ -71,9 +67,10 @@ class Combiner:
         self._add_energy(report, None if around.partition is None else around.partition.chosen_s)
         for part in report.slices:
             if report.clock_s is not None and part.origin_s > report.clock_s + SILENT_DAYS * DAY_S:
-                self._fold([part])
+                self._fold([Arrivals(part.group).add(part)])
             else:
-                self.waiting.setdefault(part.origin_s, []).append(msgspec.msgpack.encode(part))
+                groups = self.waiting.setdefault(part.origin_s, {})
+                groups.setdefault(part.group, Arrivals(part.group)).add(part)
         if len(self.waiting) > 2 * MAX_WAITING_ORIGINS:
             for origin_s in sorted(self.waiting)[MAX_WAITING_ORIGINS:]:
                 self._fold(self._take(origin_s))
@@ -139,7 +136,7 @@ class Combiner:
         if origin_s in self.due or origin_s - MINUTE_S in self.due:
             return False
         # After an outage nobody is due, and the first meter back must not close the minute for all.
-        return any(_decode_slice(entry).punctual for entry in self.waiting[origin_s])
+        return any(part.punctual for part in self.waiting[origin_s].values())
 
     def _most_are_before(self, time_s: int) -> bool:
         later = sum(count for due_s, count in self.due.items() if due_s >= time_s)
@@ -156,10 +153,10 @@ class Combiner:
             self.totals[group] = GroupTotal(group)
         return self.totals[group]
 
-    def _take(self, origin_s: int) -> list[Slice]:
-        return [_decode_slice(entry) for entry in self.waiting.pop(origin_s)]
+    def _take(self, origin_s: int) -> list[Arrivals]:
+        return list(self.waiting.pop(origin_s).values())
 
-    def _fold(self, parts: list[Slice]) -> None:
+    def _fold(self, parts: list[Arrivals]) -> None:
         for group, own in _by_group(parts).items():
             if own:
                 self._total(group).fold(own)
@@ -171,7 +168,7 @@ class Combiner:
                 del self.totals[group]
 
 
-def _by_group(parts: list[Slice]) -> dict[str, list[Slice]]:
+def _by_group(parts: list[Arrivals]) -> dict[str, list[Arrivals]]:
     by_group = {NO_GROUP: list(parts)}
     for part in parts:
         if part.group != NO_GROUP:

@@ -18,7 +18,7 @@ from ...models.results import HORIZON_GRID, Forecast
 from ...models.state import stored
 from ..messages import Json, curves_message, weights_field, whole_watts
 from ..weather import WeatherBook
-from .report import NO_CLUSTER, NO_GROUP, QUARTER_S, Slice
+from .report import NO_CLUSTER, NO_GROUP, QUARTER_S, Arrivals, add_to
 
 FLEET = "fleet"
 
@@ -68,12 +68,12 @@ class GroupTotal:
     def forget_clusters(self) -> None:
         self.energy = {quarter: sums.sum(axis=0, keepdims=True) for quarter, sums in self.energy.items()}
 
-    def fold(self, parts: list[Slice]) -> None:
+    def fold(self, parts: list[Arrivals]) -> None:
         for part in parts:
             for origin_s, change in part.cohorts.items():
-                self.cohorts.change(origin_s, np.array(change, np.int64))
+                self.cohorts.change(origin_s, change)
 
-    def close(self, start_s: int, parts: list[Slice], around: Surroundings, days_of: DaysOf) -> list[Json]:
+    def close(self, start_s: int, parts: list[Arrivals], around: Surroundings, days_of: DaysOf) -> list[Json]:
         """Take what came at the origin `start_s`, and return the messages that are due."""
         day = day_of(self.timezone, start_s)
         midnight_s = day_start_s(self.timezone, day)
@@ -88,7 +88,7 @@ class GroupTotal:
             messages += self._day_ahead(day, total, reported, around, days_of)
         return messages + self._minutes(start_s, total, reported, parts)
 
-    def _minutes(self, start_s: int, total: Total, reported: int, parts: list[Slice]) -> list[Json]:
+    def _minutes(self, start_s: int, total: Total, reported: int, parts: list[Arrivals]) -> list[Json]:
         if total.meters < 1:
             return []
         last_w = total.filled_last_w + sum(part.last_w for part in parts)
@@ -148,11 +148,11 @@ class GroupTotal:
         return {"appliances": [], "group": group, "timezone": self.timezone, **counts}
 
 
-def _kinds(parts: list[Slice]) -> list[Json]:
-    by_kind: dict[str, list[int]] = {}
+def _kinds(parts: list[Arrivals]) -> list[Json]:
+    by_kind: dict[str, Ints] = {}
     for part in parts:
-        for kind, values in part.kinds.items():
-            by_kind[kind] = list(map(int.__add__, by_kind[kind], values)) if kind in by_kind else values
+        add_to(by_kind, part.kinds)
+    rows = {kind: values.tolist() for kind, values in by_kind.items()}
     return [
         {
             "kind_guess": kind,
@@ -162,5 +162,5 @@ def _kinds(parts: list[Slice]) -> list[Json]:
             "expected_wh": round(expected_mwh / 1000, 1),
             "expected_w": [round(power_mw / 1000) for power_mw in expected_mw],
         }
-        for kind, (count, on, on_w, expected_mwh, *expected_mw) in sorted(by_kind.items())
+        for kind, (count, on, on_w, expected_mwh, *expected_mw) in sorted(rows.items())
     ]

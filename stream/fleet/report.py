@@ -1,6 +1,13 @@
 """What a Kafka partition's tally tells the combiner: sums over the readings of one commit."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import msgspec
+import numpy as np
+
+from ...models.kernel import Ints
+from ...models.state import stored
 
 NO_GROUP = ""
 NO_CLUSTER = -1
@@ -35,6 +42,34 @@ class Report(msgspec.Struct, array_like=True):
     partition_chosen_s: int | None
     zones: dict[str, str]
     """For each group, the zone of one of its meters."""
+
+
+@stored
+class Arrivals:
+    """The sum of the slices of one group and origin."""
+
+    __slots__ = ("cohorts", "forecasts", "group", "kinds", "last_w", "punctual", "reported")
+
+    def __init__(self, group: str) -> None:
+        self.group = group
+        self.reported = self.forecasts = self.punctual = self.last_w = 0
+        self.cohorts: dict[int, Ints] = {}
+        self.kinds: dict[str, Ints] = {}
+
+    def add(self, part: Slice) -> "Arrivals":
+        self.reported += part.reported
+        self.forecasts += part.forecasts
+        self.punctual += part.punctual
+        self.last_w += part.last_w
+        add_to(self.cohorts, part.cohorts)
+        add_to(self.kinds, part.kinds)
+        return self
+
+
+def add_to(sums: dict[Any, Ints], more: Mapping[Any, Ints | list[int]]) -> None:
+    for key, values in more.items():
+        row = np.array(values, np.int64)
+        sums[key] = sums[key] + row if key in sums else row
 
 
 encode_report = msgspec.msgpack.Encoder().encode

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from array import array
 from collections import Counter, defaultdict, deque
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -31,7 +32,7 @@ class Changes(NamedTuple):
 
 
 class _OpenSlice:
-    """A slice whose sums are put off until the flush, when numpy can do many at once."""
+    """A slice whose sums are put off until the flush, to be done many at once."""
 
     def __init__(self, group: str, origin_s: int) -> None:
         self.slice = Slice(group, origin_s)
@@ -40,21 +41,16 @@ class _OpenSlice:
         self.appliances: defaultdict[str, list[float]] = defaultdict(list)
 
     def closed(self) -> Slice:
-        cohorts = {origin_s: -totals.summed(shares) for origin_s, shares in self.removed.items()}
+        cohorts = {origin_s: totals.summed(shares, -1) for origin_s, shares in self.removed.items()}
         if self.added:
             origin_s = self.slice.origin_s
-            cohorts[origin_s] = totals.summed(self.added) + cohorts.get(origin_s, 0)
+            added = totals.summed(self.added)
+            cohorts[origin_s] = added + cohorts[origin_s] if origin_s in cohorts else added
         self.slice.cohorts = {origin_s: change.tolist() for origin_s, change in cohorts.items()}
-        if self.appliances:
-            lists = self.appliances.values()
-            width = 4 + len(totals.GRID)
-            rows = np.concatenate([np.array(values, np.float64) for values in lists]).reshape(-1, width)
-            rows[:, 3] *= 1000
-            rows[:, 4:] *= 1000 * rows[:, 2:3]
-            rows[:, 2] *= rows[:, 1]
-            firsts = np.cumsum([0, *(len(values) // width for values in lists)])[:-1]
-            sums = np.add.reduceat(np.rint(rows).astype(np.int64), firsts).tolist()
-            self.slice.kinds = dict(zip(self.appliances, sums, strict=True))
+        self.slice.kinds = {
+            kind: totals.summed_appliances(np.frombuffer(array("d", values)), len(totals.GRID)).tolist()
+            for kind, values in self.appliances.items()
+        }
         return self.slice
 
 
@@ -99,7 +95,7 @@ class Tally:
             part.slice.forecasts += 1
             for appliance in forecast.appliances:
                 values = part.appliances[appliance.kind_guess or UNKNOWN_KIND]
-                values += (1, appliance.on, appliance.power_w, appliance.expected_wh)
+                values += (appliance.on, appliance.power_w, appliance.expected_wh)
                 values += appliance.p_on
         if result.day_aheads and not result.forecasts and day is not None:
             profile = _profile_forecast(day, forecaster.next_start_s)
