@@ -12,7 +12,7 @@ from ..models.clock import MINUTE_S
 from ..models.errors import WattcastError
 from ..models.options import ModelOptions
 from ..replay.readers import ReadOptions, open_meters
-from ..replay.summary import notify_by_meter
+from ..replay.summary import notify_by_meter, progress_bar
 from ..stream.engine import Engine
 from ..stream.settings import EngineSettings, Topics
 from ..stream.store.connection import open_store
@@ -54,7 +54,8 @@ def command(
     from ..web.demo.local import play
 
     if paths:
-        sources = open_meters(paths, reading)
+        with progress_bar("Reading") as progress:
+            sources = open_meters(paths, reading, progress)
         script = file_script(sources, demo.days, circuits)
         notify_by_meter((source.meter, source.notes) for source in sources)
     else:

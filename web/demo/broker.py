@@ -11,7 +11,7 @@ from .script import Script, lessons, minute_by_minute
 
 
 async def feed_kafka(script: Script, kafka: KafkaSettings, topic: str, duration_s: float | None) -> None:
-    """Running it again sends the same readings, which workers count as repeats."""
+    """Running it again sends the same readings, which change nothing in a worker."""
     await ensure_topics(kafka, [topic])
     async with readings_producer(kafka) as producer:
 
@@ -20,7 +20,8 @@ async def feed_kafka(script: Script, kafka: KafkaSettings, topic: str, duration_
                 *[await producer.send(topic, value, key, **options) for key, value in messages]
             )
 
-        for lesson in lessons(script):
+        # Totals wait only a minute for a meter, so the day that the dashboard shows goes in step.
+        for lesson in lessons(script, published_lesson_s=MINUTE_S):
             # Workers make no minute forecasts from a record that has waited long.
             age_s = 0 if lesson.publish else HOUR_S
             await send(lesson.messages, timestamp_ms=int(1000 * (time.time() - age_s)))

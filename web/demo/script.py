@@ -80,15 +80,19 @@ def file_script(sources: Sequence[MeterSource], days: int, circuits: bool) -> Sc
     )
 
 
-def lessons(script: Script) -> Iterator[Lesson]:
-    for stretch, readings in groupby(script.history, lambda reading: reading.timestamp_s // LESSON_S):
+def lessons(script: Script, published_lesson_s: int = LESSON_S) -> Iterator[Lesson]:
+    def stretch(reading: Reading) -> tuple[bool, float]:
+        publish = reading.timestamp_s >= script.live_from_s - _PUBLISHED_S
+        return publish, reading.timestamp_s // (published_lesson_s if publish else LESSON_S)
+
+    for (publish, _), readings in groupby(script.history, stretch):
         by_meter: dict[str, list[object]] = {}
         for reading in readings:
             by_meter.setdefault(reading.meter, []).append(reading_message(reading))
         yield Lesson(
             [(meter.encode(), encode(messages)) for meter, messages in by_meter.items()],
             sum(map(len, by_meter.values())),
-            publish=(stretch + 1) * LESSON_S > script.live_from_s - _PUBLISHED_S,
+            publish,
         )
 
 

@@ -102,9 +102,10 @@ class _Row:
         self.on = sum(appliance["on"] for appliance in forecast["appliances"])
 
     def line(self) -> str:
+        running = f", {self.on} of {self.appliances} appliances ON" if self.appliances else ""
         return (
             f"{self.meter} {self.time} forecast {self.median_w:,} W ({self.band}), "
-            f"{self.kwh:.2f} kWh in the next 3 hours, {self.on} of {self.appliances} appliances ON"
+            f"{self.kwh:.2f} kWh in the next 3 hours{running}"
         )
 
     def spark(self, bars: str) -> str:
