@@ -14,7 +14,7 @@ from ..errors import WattcastError
 from ..kernel import Floats, kernel
 from ..results import HORIZON_MINUTES, Forecast
 from ..state import stored
-from .ensemble import WARM_UP_DAYS
+from .ensemble import EXPORT_ALLOWANCE, WARM_UP_DAYS
 from .result import DayAhead
 
 _MEAN, _P10, _P50, _P90 = range(4)
@@ -63,7 +63,8 @@ class CoarseForecaster:
     def forecast(self, day_ahead: DayAhead | None) -> Forecast:
         result_w = np.empty((4, len(self._weights)))
         when = self._when(self._next_start_s, day_ahead)
-        _predict(*when, self._weights, self._origins, self._slots, self._running, result_w)
+        lowest_w = EXPORT_ALLOWANCE * self._running[_LOWEST]
+        _predict(*when, self._weights, self._origins, self._slots, self._running, lowest_w, result_w)
         status = "ok" if self._running[_COUNT] * self.step_s >= WARM_UP_DAYS * DAY_S else "warming_up"
         return Forecast(
             self._next_start_s, self.step_s, status, result_w[0], result_w[1], result_w[2], result_w[3]
@@ -183,7 +184,7 @@ def _learn(
 @kernel
 def _predict(
     curves_w: Floats, offset_s: int, clock_s: int, step_s: int,
-    weights: Floats, origins: Floats, slots: Floats, running: Floats, result_w: Floats,
+    weights: Floats, origins: Floats, slots: Floats, running: Floats, lowest_w: float, result_w: Floats,
 ) -> None:  # fmt: skip
     inputs = np.zeros(_INPUTS)
     for horizon in range(len(weights)):
@@ -197,6 +198,6 @@ def _predict(
             value_w = base_w
             for i in range(_INPUTS):
                 value_w += weights[horizon, output, i] * inputs[i]
-            result_w[output, horizon] = value_w if running[_LOWEST] < 0 else max(value_w, 0.0)
+            result_w[output, horizon] = max(value_w, lowest_w)
         result_w[_P10, horizon] = min(result_w[_P10, horizon], result_w[_P50, horizon])
         result_w[_P90, horizon] = max(result_w[_P90, horizon], result_w[_P50, horizon])

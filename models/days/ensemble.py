@@ -16,8 +16,11 @@ from .result import DayAhead
 from .situation import situation
 
 WARM_UP_DAYS = 7
+# No quantile shows more export than this multiple of the most that has been seen.
+EXPORT_ALLOWANCE = 1.25
 
 AWAY = "Yesterday's use was far below the usual, as when nobody is at home."
+OUTAGE = "Yesterday read zero throughout, which is taken for an outage unless today does too."
 
 _TAIL = 0.1
 _CALIBRATION_RATE = 0.2
@@ -77,8 +80,7 @@ class Ensemble:
         curves_w[1] = curves_w[2] - low_width * verdict.below * now.spread_w
         curves_w[3] = curves_w[2] + high_width * verdict.above * now.spread_w
         curves_w[4:] = advice.experts_w
-        if advice.past.floor_w == 0:
-            np.maximum(curves_w, 0, out=curves_w)
+        np.maximum(curves_w, EXPORT_ALLOWANCE * advice.past.floor_w, out=curves_w)
         curves_w, weights = curves_w[:, hours], verdict.weights.T[:, hours]
         self._record.note_mix(weights, curves_w[4:] - curves_w[0], now.spread_w[hours])
         return curves_w, weights.sum(axis=1) / len(hours)
@@ -96,12 +98,14 @@ class Ensemble:
 def _health(advice: Advice) -> tuple[Status, list[str]]:
     known_hours = advice.past.known_hours
     notices = []
-    if known_hours[-1] < MIN_KNOWN_HOURS:
+    if advice.past.outage:
+        notices.append(OUTAGE)
+    elif known_hours[-1] < MIN_KNOWN_HOURS:
         notices.append(f"Only {known_hours[-1]} of yesterday's hours were read.")
     if advice.past.away[-1] and known_hours[-1]:
         notices.append(AWAY)
     if advice.weather_notice:
         notices.append(advice.weather_notice)
-    if known_hours[-1] == 0:
+    if known_hours[-1] == 0 and not advice.past.outage:
         return "stale", notices
     return "ok" if np.count_nonzero(known_hours) >= WARM_UP_DAYS else "warming_up", notices

@@ -69,7 +69,7 @@ class Experts:
             self._refit_phase = zlib.crc32(np.nan_to_num(raw_w).astype("<f4").tobytes()) % REFIT_DAYS
         new_days = days if self._end_day is None else min(today - self._end_day, days)
         self._end_day = today
-        past = Past.of(raw_w, today, day_kinds(history.first_day, days + 1, self.country))
+        past = Past.of(raw_w, day_kinds(history.first_day, days + 1, self.country))
         hourly_c, notice = self._temperatures.turn_day(history.timezone, today, days, new_days, context)
         daily_c = hourly_c.sum(axis=1) / HOURS
 
@@ -77,19 +77,25 @@ class Experts:
         profiles_w = profile_forecasts(past, weights)
         profile_w = profiles_w[PROFILE]
         complete = ~np.isnan(past.complete_w[:, 0])
-        refit = (today + self._refit_phase) % (
-            REFIT_DAYS if days > REFIT_DAYS else _YOUNG_REFIT_DAYS
-        ) < new_days
+        refit_days = REFIT_DAYS if days > REFIT_DAYS else _YOUNG_REFIT_DAYS
+        refit = (today + self._refit_phase) % refit_days < new_days
         working = past.kinds == WORKING
-        alike = working[:-1] == working[-1]
+        # Days away say nothing of a home whose people are back.
+        relevant = ~past.away | past.away[-1]
+        alike = relevant & (working[:-1] == working[-1])
         midweek = working.copy()
         midweek[1:] &= working[:-1]
         self.kwf.learn(past.complete_w[-new_days])
 
         dtw_w = self.dtw.turn_day(past.complete_w, new_days, alike, context.prototypes, refit)
         emd_w = self.emd.turn_day(past.complete_w - past.floor_w, new_days, alike, daily_c, refit)
-        regression_w = regression_forecast(past.days_w, complete, midweek, hourly_c)
-        kwf_w = self.kwf.forecast(past.complete_w, day_groups(history.first_day, days, self.country))
+        regression_w = regression_forecast(past.days_w, complete & relevant, midweek, hourly_c)
+        groups = day_groups(history.first_day, days, self.country)
+        # On the eve of a first midweek holiday, the best guide is every eve of a day off.
+        kwf_w = self.kwf.forecast(
+            np.where(relevant[:, None], past.complete_w, np.nan),
+            groups if groups[-1] in groups[:-1] else past.kinds[1:],
+        )
 
         # A model that has too little to go on yet gives the profile.
         unready = np.full((3, HOURS), np.nan)

@@ -22,7 +22,6 @@ _MIN_DAYS_TO_JUDGE = 5
 class Past:
     """Arrays have a row for each day of the history; the last is the day that has just ended."""
 
-    end_day: int
     kinds: Ints
     """One more than there are days: the last is the kind of the day to forecast."""
     days_w: Floats
@@ -35,20 +34,42 @@ class Past:
     away: Bools
     floor_w: float
     """Zero, or the lowest hour of a meter that exports."""
+    outage: bool
+    """The last day read zero throughout, and is taken as unknown."""
 
     @classmethod
-    def of(cls, raw_w: Floats, end_day: int, kinds: Ints) -> "Past":
+    def of(cls, raw_w: Floats, kinds: Ints) -> "Past":
         """`raw_w` needs at least one reading."""
         days_w = raw_w.copy()
         known_hours = np.zeros(len(days_w), np.int64)
         activity = np.ones(len(days_w))
+        outage = _blank_outages(days_w)
         _cut_lone_peaks(days_w)
         _fill_gaps(days_w, known_hours)
         _measure_activity(days_w, known_hours, activity)
         complete_w = days_w.copy()
         complete_w[known_hours < MIN_KNOWN_HOURS] = np.nan
         floor_w = min(float(days_w.min()), 0.0)
-        return cls(end_day, kinds, days_w, known_hours, complete_w, activity, activity < AWAY_SHARE, floor_w)
+        return cls(kinds, days_w, known_hours, complete_w, activity, activity < AWAY_SHARE, floor_w, outage)
+
+
+@kernel
+def _blank_outages(days_w: Floats) -> bool:
+    """One day of zeros is an outage, and two in a row are believed. True if the last day is an outage."""
+    days, hours = days_w.shape
+    zero, used = np.zeros(days + 1, np.bool_), np.zeros(days + 1, np.bool_)
+    for day in range(days):
+        for hour in range(hours):
+            zero[day] |= days_w[day, hour] == 0
+            used[day] |= abs(days_w[day, hour]) > 0
+        zero[day] &= not used[day]
+    outage = False
+    for day in range(1, days):
+        outage = used[day - 1] and zero[day] and not zero[day + 1]
+        if outage:
+            for hour in range(hours):
+                days_w[day, hour] = np.nan
+    return outage
 
 
 @kernel

@@ -1,6 +1,7 @@
 """What the gate is told about a meter at midnight. Every figure is bounded and free of the meter's size."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def _describe_day(
     kinds: Ints,
     daily_c: Floats,
     weights: Floats,
-) -> tuple[float, ...]:
+) -> tuple[Any, ...]:
     days, hours = days_w.shape
     seen = run = gone = alike = gone_alike = returns = stays = 0.0
     profile_c = weight_c = 0.0
