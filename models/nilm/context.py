@@ -39,7 +39,7 @@ def _scaled(power_w: float) -> float:
 
 @kernel
 def _spread(values: Floats, first: int, bins: int, position: float, weight: float) -> int:
-    """Share `weight` between the two bins around `position`, which runs from 0 to 1. Returns the next free."""
+    """Share `weight` between the two bins around `position`, from 0 to 1. Returns the next free bin."""
     position = min(max(position, 0.0), 1.0) * (bins - 1)
     below = min(int(position), bins - 2)
     values[first + below] += weight * (below + 1 - position)

@@ -6,7 +6,8 @@ The rest is a random walk that sometimes jumps, as unknown loads switch, so the 
 Each hypothesis holds a set of ON loads with their ages, and branches every minute: nothing switches; the
 rest jumps; a load switches at a uniformly drawn moment, so that this reading shows part of its step and
 the next all of it; or a load has switched unseen, which is how a missed edge is mended. A hypothesis that
-needs the rest to lie under the home's floor dies, so a load cannot stick ON.
+needs the rest to lie under the home's floor dies, so a load cannot stick ON, and one that leaves little
+unexplained is favoured, which holds long runs through busy hours.
 """
 
 import math
@@ -19,22 +20,27 @@ _NOISE_W = 4.0
 _NOISE_GAIN = 1.0
 _JITTER_SHARE = 0.01
 _OFF_SHARE = 0.04
-_JUMP_CHANCE = 0.03
+_JUMP_CHANCE = 0.003
 _JUMP_AGAIN_CHANCE = 0.5
 _JUMP_W = 60.0
 _WHOLE_MINUTE_CHANCE = 0.15
 _UNSEEN_OFF = 0.03
-_UNSEEN_ON = 0.003
+_UNSEEN_ON = 0.2
+_LONG_MINUTES = 100.0
 _FLOOR_W = 15.0
 _FLOOR_SHARE = 0.05
-_REST_W = 100.0
-_REST_PULL = 0.05
-_DRIFT_SHARE = 0.5
-_ON_CHANCE = 0.5
-_STAY_ON_CHANCE = 0.4
+_REST_W = 300.0
+_REST_PULL = 0.5
+_FAINTEST = 1e-4
+_BAR_SHARE = 0.5
+_ON_CHANCE = 0.35
+_STAY_ON_CHANCE = 0.2
 
 _STILL, _JUMP = -1, -2
 _SEEN, _UNSEEN = 0, 1
+_BRANCH = np.dtype(
+    [("chance", "f8"), ("best", "f8"), ("key", "i4"), ("parent", "i1"), ("slot", "i1"), ("how", "i2")]
+)
 _OLDEST = 2000
 _AGE_BIN = np.minimum(np.log(np.maximum(np.arange(_OLDEST + 1), 1)) / math.log(1.6) + 1e-9, 15).astype(
     np.int8
@@ -60,33 +66,36 @@ def _part_density(part_w: float, level_w: float, level_var: float, noise_var: fl
 
 
 @kernel
-def _rest_weight(above_floor_w: float, running_w: float) -> float:
-    if above_floor_w < 0:
-        base = 1 + (above_floor_w / (_FLOOR_W + _FLOOR_SHARE * running_w)) ** 2 / 5
+def _rest_weight(signal: np.record, rest_w: float, running_w: float) -> float:
+    if rest_w < signal.floor_w:
+        base = 1 + ((signal.floor_w - rest_w) / (_FLOOR_W + _FLOOR_SHARE * running_w)) ** 2 / 5
         return 1 / (base * base)
-    return 1 - _REST_PULL * above_floor_w / (above_floor_w + _REST_W)
+    unexplained_w = max(rest_w - signal.always_on_w, 0.0)
+    return 1 - _REST_PULL * unexplained_w / (unexplained_w + _REST_W)
 
 
 @kernel
-def _offer(branches: np.ndarray, chance: float, parent: int, on: int, slot: int, how: int) -> None:
-    """Keep the likeliest branches. Those that end in one state pool their chance under the likeliest."""
-    key = (on * 32 + (slot if how == _SEEN else _STILL) + 2) * 1.0
-    at = 0
+def _offer(branches: np.ndarray, chance: float, parent: int, on: int, slot: int, how: int) -> float:
+    """Keep the likeliest branches; those that end in one state pool their chance under the likeliest.
+
+    Returns a chance below which later branches are not worth offering.
+    """
+    key = on * 32 + (slot if how == _SEEN else _STILL) + 2
+    at, faintest = 0, np.inf
     for index in range(len(branches)):
-        if branches[index, 1] == key:
-            branches[index, 0] += chance
-            if chance <= branches[index, 2]:
-                return
-            at = index
+        if branches[index].key == key and branches[index].chance > 0:
+            at, faintest = index, 0.0
+            branches[at].chance += chance
             break
-        if branches[index, 0] < branches[at, 0]:
-            at = index
+        if branches[index].chance < faintest:
+            at, faintest = index, branches[index].chance
     else:
-        if chance <= branches[at, 0]:
-            return
-        branches[at, 0] = chance
-    branches[at, 1], branches[at, 2] = key, chance
-    branches[at, 3], branches[at, 4], branches[at, 5] = parent, slot, how
+        if chance > faintest:
+            branches[at].chance, branches[at].best = chance, 0.0
+    branch = branches[at]
+    if chance > max(faintest, branch.best):
+        branch.key, branch.best, branch.parent, branch.slot, branch.how = key, chance, parent, slot, how
+    return max(_BAR_SHARE * faintest, _FAINTEST * chance)
 
 
 @kernel
@@ -98,17 +107,15 @@ def decode(
     power_w: float,
     after_gap: bool,
     on: np.ndarray,
-    level_w: np.ndarray,
     draw_w: np.ndarray,
-) -> float:
-    """Advance the beam by one reading, set `on`, `level_w` and `draw_w`, and return the sum of the draws."""
+) -> None:
+    """Advance the beam by one reading, and set `on` and `draw_w`."""
     signal = signals[0]
-    branches = np.zeros((len(beam), 6))
+    branches, bar = np.zeros(len(beam), _BRANCH), 0.0
     for parent in range(len(beam)):
         if beam[parent].chance > 0:
-            _branch(branches, beam, parent, signal, loads, hazards, power_w, after_gap)
+            bar = _branch(branches, bar, beam, parent, signal, loads, hazards, power_w, after_gap)
     _advance(beam, branches, signal, loads, power_w, after_gap)
-    total_w = 0.0
     for slot in range(len(on)):
         chance, drawn_w = 0.0, 0.0
         for guess in beam:
@@ -123,15 +130,11 @@ def decode(
                 drawn_w += guess.chance * share_w
         on[slot] = chance > (_STAY_ON_CHANCE if on[slot] else _ON_CHANCE)
         draw_w[slot] = drawn_w / chance if on[slot] else 0.0
-        level_w[slot] = loads[slot].level_w
-        total_w += draw_w[slot]
-    room_w = power_w - signal.floor_w
-    if total_w > room_w:
-        for slot in range(len(on)):
-            draw_w[slot] *= room_w / total_w
-            on[slot] = draw_w[slot] > 0
-        total_w = room_w
-    return total_w
+
+
+@kernel
+def _is_steady(load: np.record) -> bool:
+    return load.runs > 0 and not load.cycles
 
 
 @kernel
@@ -151,6 +154,7 @@ def _noise_var(signal: np.record, running_w: float) -> float:
 @kernel
 def _branch(
     branches: np.ndarray,
+    bar: float,
     beam: np.ndarray,
     parent: int,
     signal: np.record,
@@ -158,34 +162,33 @@ def _branch(
     hazards: np.ndarray,
     power_w: float,
     after_gap: bool,
-) -> None:
+) -> float:
     guess = beam[parent]
     running_w = _running_w(guess)
     error_w = power_w - running_w - guess.rest_w
-    spare_w = power_w - running_w - signal.floor_w
+    rest_w = power_w - running_w
     variance = _noise_var(signal, running_w) + guess.doubt_var
     stay = guess.chance
     for slot in range(len(hazards)):
-        if loads[slot].runs > 0:
+        if _is_steady(loads[slot]):
             stay *= 1 - hazards[slot, guess.on >> slot & 1, _AGE_BIN[guess.age[slot]]]
     still = _bell(error_w, variance)
     jump = 0.5 * _JUMP_W / (_JUMP_W + abs(error_w)) ** 2 * _JUMP_CHANCE
     if guess.moving == _JUMP and error_w * guess.part_w > 0:
         scale_w = _JUMP_W + abs(guess.part_w)
-        still = (1 - _JUMP_AGAIN_CHANCE) * still + _JUMP_AGAIN_CHANCE * scale_w / (
-            scale_w + abs(error_w)
-        ) ** 2
+        remainder = scale_w / (scale_w + abs(error_w)) ** 2
+        still += _JUMP_AGAIN_CHANCE * (remainder - still)
     if after_gap:
         still, jump = 1.0, 0.0
-    weight = stay * _rest_weight(spare_w, running_w)
-    _offer(branches, weight * still + 1e-200, parent, guess.on, _STILL, _SEEN)
-    if jump > 0.02 * still:
-        _offer(branches, weight * jump, parent, guess.on, _JUMP, _SEEN)
-    least = 1e-4 * branches[0, 0]
-    held = _rest_weight(guess.rest_w - signal.floor_w, running_w)
+    weight = stay * _rest_weight(signal, rest_w, running_w)
+    if weight * still >= bar:
+        bar = max(bar, _offer(branches, weight * still + 1e-200, parent, guess.on, _STILL, _SEEN))
+    if jump > 0.02 * still and weight * jump > bar:
+        bar = max(bar, _offer(branches, weight * jump, parent, guess.on, _JUMP, _SEEN))
+    held = _rest_weight(signal, guess.rest_w, running_w)
     for slot in range(len(hazards)):
         load = loads[slot]
-        if load.runs == 0:
+        if not _is_steady(load):
             continue
         running = guess.on >> slot & 1
         hazard = hazards[slot, running, _AGE_BIN[guess.age[slot]]]
@@ -197,15 +200,17 @@ def _branch(
         else:
             step_w = load.level_w
             seen = _part_density(error_w, step_w, load.level_var, variance)
-            unseen = _UNSEEN_ON
+            # A short run is seldom worth finding late.
+            unseen = _UNSEEN_ON * min(load.minutes / (load.runs * _LONG_MINUTES), 1.0) ** 2
         if after_gap:
             seen, unseen = 0.0, 10.0
         seen *= switch * held
-        if seen > least:
-            _offer(branches, seen, parent, guess.on ^ 1 << slot, slot, _SEEN)
-        unseen *= switch * (still + jump) * _rest_weight(spare_w - step_w, running_w)
-        if unseen > least:
-            _offer(branches, unseen, parent, guess.on ^ 1 << slot, slot, _UNSEEN)
+        if seen > bar:
+            bar = max(bar, _offer(branches, seen, parent, guess.on ^ 1 << slot, slot, _SEEN))
+        unseen *= switch * (still + jump)
+        if unseen > bar and (unseen := unseen * _rest_weight(signal, rest_w - step_w, running_w)) > bar:
+            bar = max(bar, _offer(branches, unseen, parent, guess.on ^ 1 << slot, slot, _UNSEEN))
+    return bar
 
 
 @kernel
@@ -220,12 +225,15 @@ def _advance(
     parents = beam.copy()
     total = 0.0
     for index in range(len(beam)):
-        total += branches[index, 0]
+        total += branches[index].chance
     for index in range(len(beam)):
-        beam[index] = parents[int(branches[index, 3])]
+        beam[index] = parents[branches[index].parent]
         guess = beam[index]
-        guess.chance = branches[index, 0] / total
-        slot, how = int(branches[index, 4]), int(branches[index, 5])
+        guess.chance = branches[index].chance / total
+        if guess.chance == 0:
+            guess.on, guess.moving = 0, _STILL
+            continue
+        slot, how = branches[index].slot, branches[index].how
         running_w = _running_w(guess)
         error_w = power_w - running_w - guess.rest_w
         for other in range(len(guess.age)):

@@ -1,31 +1,50 @@
-"""Disaggregation from the mains alone: discovery feeds the filter, and the best loads hold the slots."""
+"""Disaggregation from the mains alone: discovery feeds the filter, and the weightiest loads hold slots."""
 
 import numpy as np
 
 from ..state import stored
 from . import records
-from .discovery import fit_hazards, observe
+from .bursts import follow_burst
+from .discovery import fit_hazards, merge_twins, observe
 from .edge_filter import decode
+from .programmes import share_out
 from .records import SLOTS
 
-_REVIEW_MINUTES = 120
+_REVIEW_MINUTES = 180
 _HALF_LIFE_DAYS = 14.0
-_LEAST_RUNS = 2.5
+_LEAST_RUNS = 1.8
+_LEAST_WORTH = 2000.0
 _TAKEOVER = 2.0
 _LEVEL_POWER = 0.8
-_MERGE_DISTANCE = 1.5
+_DECODED_GAIN = 3.0
+_PAUSE_W = (25.0, 400.0)
+_LEAST_PROGRAMMES = 2.5
+_PROGRAMME_SHARE = 0.4
 
 
 @stored
 class MainsOnly:
-    __slots__ = ("beam", "edges", "hazards", "loads", "named", "signal", "started", "until_review")
+    __slots__ = (
+        "beam",
+        "burst",
+        "edges",
+        "hazards",
+        "loads",
+        "named",
+        "programmes",
+        "signal",
+        "started",
+        "until_review",
+    )
 
     def __init__(self) -> None:
         self.signal = np.zeros(1, records.SIGNAL)
         self.signal["hour_low_w"] = np.inf
-        self.signal["minute"] = np.iinfo(np.int64).min
+        self.signal["hour"] = -1
+        self.burst = np.zeros(1, records.BURST)
         self.edges = np.zeros(records.OPEN_EDGES, records.OPEN_EDGE)
         self.loads = np.zeros(SLOTS + records.CANDIDATES, records.LOAD)
+        self.programmes = np.zeros(SLOTS, records.PROGRAMME)
         self.hazards = np.zeros((SLOTS, 2, records.SPELL_BINS), np.float32)
         self.beam = np.zeros(records.BEAM, records.HYPOTHESIS)
         self.beam["chance"][0] = 1
@@ -37,8 +56,10 @@ class MainsOnly:
     def restored(self) -> None:
         """Stored arrays come back without their field names."""
         self.signal = self.signal.view(records.SIGNAL)
+        self.burst = self.burst.view(records.BURST)
         self.edges = self.edges.view(records.OPEN_EDGE)
         self.loads = self.loads.view(records.LOAD)
+        self.programmes = self.programmes.view(records.PROGRAMME)
         self.beam = self.beam.view(records.HYPOTHESIS)
 
     def update(
@@ -51,44 +72,101 @@ class MainsOnly:
         level_w: np.ndarray,
         draw_w: np.ndarray,
     ) -> tuple[float, float]:
-        """Fill the three arrays and return the sum of the draws and the always-on power."""
-        after_gap, self.started = after_gap or not self.started, True
-        observe(self.signal, self.edges, self.loads, self.hazards, minute, power_w, after_gap)
+        """Fill the three arrays, and return the sum of the draws and the always-on power."""
+        after_gap, self.started = bool(after_gap) or not self.started, True
+        signal, burst, loads = self.signal, self.burst, self.loads
         self.until_review -= 1
-        drawn_w = decode(
-            self.beam, self.signal, self.loads, self.hazards, power_w, after_gap, on, level_w, draw_w
-        )
-        return drawn_w, max(float(self.signal["floor_w"][0]), 0.0)
+        calm_w = follow_burst(burst, loads, SLOTS, power_w, after_gap)
+        observe(signal, burst, self.edges, loads, self.hazards, minute, minute_of_day, calm_w, after_gap)
+        decode(self.beam, signal, loads, self.hazards, calm_w, after_gap, on, draw_w)
+        return share_out(signal, burst, loads, self.programmes, power_w, after_gap, on, level_w, draw_w)
 
     def loads_w(self, names: list[str], draw_w: np.ndarray) -> dict[str, float]:
-        return {name: power_w for name, power_w in zip(names, draw_w.tolist(), strict=True) if name}
+        loads_w: dict[str, float] = {}
+        for name, power_w in zip(names, draw_w.tolist(), strict=True):
+            if name:
+                load = name.partition(":")[0]
+                loads_w[load] = loads_w.get(load, 0.0) + power_w
+        return loads_w
 
     def review(self) -> list[tuple[int, str, int]]:
-        """Fade old habits and let the best candidate take a slot. Returns the slots that changed hands."""
+        """Fade old habits and share out the slots.
+
+        Returns each slot that changed hands, its name (empty if vacated) and its load's first slot.
+        """
         self.until_review = _REVIEW_MINUTES
         loads = self.loads
         fade = 0.5 ** (_REVIEW_MINUTES / (1440 * _HALF_LIFE_DAYS))
-        for field in ("runs", "minutes", "spells"):
+        for field in ("runs", "minutes", "decoded_minutes", "false_starts", "spells"):
             loads[field] *= fade
-        worth = loads["minutes"] * loads["level_w"] ** _LEVEL_POWER
-        changed = []
+        self.programmes["phases"] *= fade
+        merge_twins(loads, SLOTS)
+        changed: list[tuple[int, str, int]] = []
+        worth = self._worth()
+        for slot in np.flatnonzero(
+            (loads["number"][:SLOTS] > 0) & (worth[:SLOTS] < _LEAST_WORTH / _TAKEOVER)
+        ):
+            self._vacate(int(slot), changed)
+        ready = np.where(loads["runs"][SLOTS:] >= _LEAST_RUNS, worth[SLOTS:], 0)
         while True:
-            ready = np.where(loads["runs"][SLOTS:] >= _LEAST_RUNS, worth[SLOTS:], 0)
-            row, slot = SLOTS + int(ready.argmax()), int(worth[:SLOTS].argmin())
-            if ready[row - SLOTS] <= _TAKEOVER * worth[slot]:
-                return changed
-            loads[[slot, row]] = loads[[row, slot]]
-            worth[[slot, row]] = worth[[row, slot]]
-            self._seat(slot)
-            changed.append((slot, f"load-{loads['number'][slot]}", slot))
+            row, slot = int(ready.argmax()), int(worth[:SLOTS].argmin())
+            if ready[row] <= max(_TAKEOVER * worth[slot], _LEAST_WORTH):
+                break
+            worth[slot], ready[row] = ready[row], 0
+            self._seat(slot, SLOTS + row, changed)
+        for heater in self._new_programmes():
+            slot = int(worth[:SLOTS].argmin())
+            if _TAKEOVER * worth[slot] < worth[heater] and loads["number"][heater]:
+                worth[slot] = np.inf
+                self._vacate(slot, changed)
+                loads["pause_of"][slot], loads["number"][slot] = heater + 1, loads["number"][heater]
+                changed.append((slot, f"load-{loads['number'][heater]}:pause", heater))
+        return changed
 
-    def _seat(self, slot: int) -> None:
-        if not self.loads["number"][slot]:
+    def _worth(self) -> np.ndarray:
+        """Nearly a load's energy, leaning to small loads. One that the filter seldom finds is worth less."""
+        loads = self.loads
+        minutes = loads["minutes"].copy()
+        minutes[:SLOTS] = np.minimum(minutes[:SLOTS], _DECODED_GAIN * loads["decoded_minutes"][:SLOTS])
+        worth = minutes * loads["mean_w"] ** _LEVEL_POWER
+        for slot in np.flatnonzero(loads["pause_of"]):
+            heater = loads["pause_of"][slot] - 1
+            worth[slot] = worth[heater] * (self.programmes["pause_w"][heater] > _PAUSE_W[0] / 3)
+        return worth
+
+    def _new_programmes(self) -> list[int]:
+        phases, pause_w = self.programmes["phases"], self.programmes["pause_w"]
+        clear = (pause_w > _PAUSE_W[0]) & (pause_w < _PAUSE_W[1])
+        if not clear.any():
+            return []
+        clear &= phases[:, 1] > np.maximum(_LEAST_PROGRAMMES, _PROGRAMME_SHARE * phases[:, 0])
+        # A thermostat goes on and on; a programme has a few phases.
+        clear &= phases[:, -1] < 0.5 * phases[:, 1]
+        return [
+            heater for heater in np.flatnonzero(clear).tolist() if heater + 1 not in self.loads["pause_of"]
+        ]
+
+    def _seat(self, slot: int, row: int, changed: list[tuple[int, str, int]]) -> None:
+        loads = self.loads
+        newcomer = loads[row].copy()
+        loads[row] = 0 if loads["pause_of"][slot] else loads[slot]
+        self._vacate(slot, changed)
+        if not newcomer["number"]:
             self.named += 1
-            self.loads["number"][slot] = self.named
-        fit_hazards(self.loads, self.hazards, slot)
+            newcomer["number"] = self.named
+        newcomer["decoded_minutes"] = newcomer["minutes"] / 2
+        loads[slot] = newcomer
+        fit_hazards(loads, self.hazards, slot)
+        changed.append((slot, f"load-{newcomer['number']}", slot))
+
+    def _vacate(self, slot: int, changed: list[tuple[int, str, int]]) -> None:
+        for pause in np.flatnonzero(self.loads["pause_of"] == slot + 1).tolist():
+            self._vacate(pause, changed)
+        self.loads[slot] = self.programmes[slot] = self.hazards[slot] = 0
+        self.burst["slot"][self.burst["slot"] == slot] = -1
         beam = self.beam
         beam["rest_w"] += (beam["on"] >> slot & 1) * beam["run_w"][:, slot]
         beam["on"] &= ~(1 << slot)
         beam["moving"][beam["moving"] == slot] = -1
         beam["age"][:, slot] = 60
+        changed.append((slot, "", slot))

@@ -38,7 +38,7 @@ def passing(power_w: Floats) -> Bools:
 
 
 class Quantizer:
-    """One circuit's readings (NaN where missing), and the best partition of them for each number of states."""
+    """One circuit's readings (NaN where missing), and their best partition into each number of states."""
 
     def __init__(self, power_w: Floats, most_states: int) -> None:
         self.settled = ~np.isnan(power_w)
@@ -94,12 +94,11 @@ class Quantizer:
             params="tmc",
             n_iter=1,
             transmat_prior=2.0,
-            means_prior=means,
-            means_weight=1.0,
             covars_prior=_BLUR**2,
             covars_weight=2,
             random_state=0,
         )
+        model.set_params(means_prior=means, means_weight=1.0)
         model.startprob_ = np.full(states, 1 / states)
         model.transmat_ = 0.9 * np.eye(states) + 0.1 / states
         model.means_ = means.copy()
@@ -123,7 +122,8 @@ def _partitions(values: Floats, most: int) -> tuple[list[Floats], Floats]:
     )
     spread[members <= 0] = np.inf
     least, starts = spread[0], [[] for _ in count]
-    cuts, distortion = [np.empty(0)], [least[-1]]
+    cuts: list[Floats] = [np.empty(0)]
+    distortion = [least[-1]]
     for _ in range(1, min(most, len(filled))):
         options = least[:, None] + spread
         least = options.min(axis=0)

@@ -20,7 +20,7 @@ _LEAST_LONE_STEPS = 12
 
 @stored
 class TaughtModel:
-    """What teaching learned. It never changes: `state.dump` saves it, `Disaggregator.use` gives it to a meter.
+    """What teaching learned, for good: `state.dump` saves it, and `Disaggregator.use` gives it to a meter.
 
     Its chains are the circuits', then the unmetered rest's, then one for whatever teaching never showed.
     Their powers are as the mains shows them: a circuit's own, times its footprint.
