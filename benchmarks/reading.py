@@ -41,7 +41,8 @@ def measure_inspect(path: Path) -> str:
     if status:
         raise SystemExit("wattcast inspect failed")
     peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return f"{time.perf_counter() - started_s:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} s of CPU, {peak_mb:.0f} MB"
+    cpu_s = usage.ru_utime + usage.ru_stime
+    return f"{time.perf_counter() - started_s:.1f} s, {cpu_s:.1f} s of CPU, {peak_mb:.0f} MB"
 
 
 def main() -> None:
@@ -59,9 +60,8 @@ def main() -> None:
         opened_s = time.process_time()
         readings = sum(1 for _ in merge(sources))
         print(f"opening {len(sources)} London homes: {opened_s - started_s:.1f} s of CPU")
-        print(
-            f"merging their {readings:,} readings: {(time.process_time() - opened_s) / readings * 1e6:.1f} us each"
-        )
+        each_us = (time.process_time() - opened_s) / readings * 1e6
+        print(f"merging their {readings:,} readings: {each_us:.1f} us each")
 
 
 if __name__ == "__main__":

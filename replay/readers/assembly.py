@@ -62,7 +62,7 @@ def assemble(
     for plan in plans:
         findings.absorb(plan.recording.findings)
     files = list(dict.fromkeys(str(file.shown) for plan in plans for file in plan.recording.files))
-    if len(plans) > 1 and len({plan.recording.meter for plan in plans}) > 1 and options.one_meter is None:
+    if len(plans) > 1 < len(files) and not plans[0].recording.is_named and options.one_meter is None:
         findings.note(f"{counted(len(files), 'file')} were read as one meter: {listed(files)}")
     joined = _joined(_with_an_import(plans, findings))
     circuits = list(

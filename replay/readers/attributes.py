@@ -56,7 +56,7 @@ def _read(file: File, options: ReadOptions, findings: Findings) -> Attributes:
                 f"{shown} has more cells than the header: put text that holds a separator in quotes"
             )
         cells = (cells + [""] * len(names))[: len(names)]
-        if not cells[meter] or cells[meter].startswith("#"):
+        if not cells[meter] or cells[meter].startswith(("#", "```")):
             findings.drop("with no meter", 1, [shown])
         elif cells != names and by_meter.setdefault(cells[meter], cells) != cells:
             raise WattcastError(f"{shown} gives the meter {quoted(cells[meter])} again, with other values")
@@ -73,8 +73,10 @@ def _read(file: File, options: ReadOptions, findings: Findings) -> Attributes:
     numbers = Numbers(options.decimal, separator, findings)
     numbers.settle(cell for name in numeric for cell in columns[name].values())
     for name, cells in columns.items():
+        # `STD` and `Std` are one category, under its usual spelling.
+        spelling = {cell.casefold(): cell for cell, _ in reversed(Counter(cells.values()).most_common())}
         for one, cell in cells.items():
-            value = numbers.one(cell) if name in numeric else cell
+            value = numbers.one(cell) if name in numeric else spelling[cell.casefold()]
             if isinstance(value, str) or math.isfinite(value):
                 attributes[one][name] = value
     return attributes

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .source import Floats
+from .tables.labels import Label
 
 _HIGH_BLIP_ROWS = 12
 _LOW_BLIP_ROWS = 2000
@@ -29,17 +30,22 @@ class Rises(NamedTuple):
     restarts_s: Floats
 
 
-def looks_like_counter(values: Floats, is_named_one: bool) -> bool | None:
+def looks_like_counter(values: Floats, name: Label) -> bool | None:
     """Values are in time order. None if they never change, and so cannot tell."""
     changes = np.diff(values)
     changes = changes[changes != 0]
     if not len(changes):
         return None
     is_smooth = np.median(np.abs(changes)) < 0.02 * np.median(np.abs(values))
-    rising = np.mean(changes > 0)
-    if is_named_one:
+    rises = changes[changes > 0]
+    rising = len(rises) / len(changes)
+    if name.says("counter"):
         return bool(is_smooth or rising >= 0.75)
-    return bool(rising >= 0.85 and (len(changes) >= 12 or is_smooth))
+    if is_smooth or rising < 0.85:
+        return bool(rising >= 0.85)
+    # Small values that climb are a young or a daily counter, unless they are a made-up ramp of use.
+    is_ramp = np.allclose(rises, rises[0], rtol=0.02) and (name.says("consumption") or rising < 1)
+    return bool(len(changes) >= 12 and rising >= 0.94 and not is_ramp)
 
 
 def runs_both_ways(values: Floats) -> bool:

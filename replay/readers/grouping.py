@@ -1,5 +1,6 @@
 """Which files are one meter: those that share a name, an account, or are its phases."""
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 from itertools import takewhile
@@ -14,6 +15,7 @@ from .source import Floats
 from .tables.labels import label
 
 _PIECES_COMPARED = 20
+_GROUPS_TRIED = 5
 
 
 def group(plans: list[Plan], options: ReadOptions) -> dict[str, list[Plan]]:
@@ -33,9 +35,7 @@ def group(plans: list[Plan], options: ReadOptions) -> dict[str, list[Plan]]:
     meters: dict[str, list[Plan]] = {}
     groups = [one for kin in alike.values() for one in _split(kin)]
     names = [_joint_name(one) for one in groups]
-    seen: dict[str, int] = {}
-    for name in names:
-        seen[name] = seen.get(name, 0) + 1
+    seen = Counter(names)
     for name, one in zip(names, groups, strict=True):
         shown = one[0].recording.files[0].shown
         for unique in (name if seen[name] == 1 else None, f"{shown.parent.name}/{name}", f"{shown}/{name}"):
@@ -67,10 +67,10 @@ def _split(kin: list[Plan]) -> list[list[Plan]]:
     is_phases = not kin[0].recording.identity and len({plan.recording.meter for plan in kin}) > 1
     if len(groups) == 1 and (not is_phases or len({plan.uses[0].column.part for plan in kin}) > 1):
         return groups
-    by_name: dict[str, list[Plan]] = {}
+    by_place: dict[Hashable, list[Plan]] = {}
     for plan in kin:
-        by_name.setdefault(plan.recording.meter, []).append(plan)
-    return [one for named in by_name.values() for one in _without_conflict(named)]
+        by_place.setdefault((plan.recording.files[0].shown.parent, plan.recording.meter), []).append(plan)
+    return [one for together in by_place.values() for one in _without_conflict(together)]
 
 
 def _without_conflict(plans: list[Plan]) -> list[list[Plan]]:
@@ -80,7 +80,7 @@ def _without_conflict(plans: list[Plan]) -> list[list[Plan]]:
     spans_s = {plan: _span_s(plan) for plan in plans}
     for plan in plans:
         first_s, last_s = spans_s[plan]
-        for members in groups[:_PIECES_COMPARED]:
+        for members in groups[:_GROUPS_TRIED]:
             overlapping = (one for one in members if spans_s[one][0] <= last_s and first_s <= spans_s[one][1])
             if not any(_conflict(plan, other) for other in overlapping):
                 members.append(plan)

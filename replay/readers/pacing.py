@@ -101,7 +101,9 @@ def found_pace(
             hold_s = float(np.clip(20 * np.quantile(judged_s, 0.99), HOUR_S, DAY_S))
         is_held = gaps_s <= hold_s
         cell_s = cells_for(steps_s)
-    elif regular or run == RUN_FOR_TIDY:
+    elif regular or run == RUN_FOR_TIDY or _is_sparse_grid(judged_s):
+        if not regular and run != RUN_FOR_TIDY:
+            steps_s[:] = judged_s.min()
         if run == RUN_FOR_POWER and not step_changes:
             thinned = _thin_enclosed_stretches(steps_s)
         is_held = gaps_s < 1.5 * steps_s
@@ -115,12 +117,19 @@ def found_pace(
         steps_s[:] = usual_s
         cell_s = np.full(len(gaps_s), MINUTE_S, np.uint16)
     np.copyto(gaps_s, steps_s, where=~is_held)
-    if are_ends:
-        thinned = [Stretch(first + 1, end + 1, step_s) for first, end, step_s in thinned]
-        length_s, cell_s = np.concatenate([steps_s[:1], gaps_s]), np.concatenate([cell_s[:1], cell_s])
-    else:
-        length_s, cell_s = np.concatenate([gaps_s, steps_s[-1:]]), np.concatenate([cell_s, cell_s[-1:]])
+    # The row that has no gap on its side keeps the step.
+    beside, place = (0, 0) if are_ends else (-1, len(gaps_s))
+    own_step_s = steps_s[beside]
+    del steps_s, is_held
+    length_s, cell_s = np.insert(gaps_s, place, own_step_s), np.insert(cell_s, place, cell_s[beside])
+    thinned = [Stretch(first + are_ends, end + are_ends, step_s) for first, end, step_s in thinned]
     return Pace(length_s, cell_s, is_change_only, hold_s or 0.0, thinned)
+
+
+def _is_sparse_grid(gaps_s: Lengths) -> bool:
+    """Rows of one step, of which most are missing."""
+    step_s = gaps_s.min()
+    return bool(step_s >= MINUTE_S and not (gaps_s % step_s).any() and np.mean(gaps_s == step_s) > 0.25)
 
 
 def _is_change_only(gaps_s: Lengths, values: Floats, regular: bool) -> bool:
@@ -130,10 +139,8 @@ def _is_change_only(gaps_s: Lengths, values: Floats, regular: bool) -> bool:
         return False
     if not regular:
         # Rows on a grid of quarter hours are a meter's, however many are missing.
-        on_grid = gaps_s.min() in COARSE_STEPS_S and not (gaps_s % gaps_s.min()).any()
-        return bool(np.quantile(gaps_s, 0.95) > MINUTE_S) and not (
-            on_grid and np.mean(gaps_s == gaps_s.min()) > 0.25
-        )
+        is_a_meters = gaps_s.min() in COARSE_STEPS_S and _is_sparse_grid(gaps_s)
+        return bool(np.quantile(gaps_s, 0.95) > MINUTE_S) and not is_a_meters
     # Values that often move by their last digit would often stand still too. And few values recur.
     moves = changes[changes > 0]
     by_last_digit = np.isclose(moves, moves.min(initial=np.inf)).sum()

@@ -6,11 +6,13 @@ import numpy as np
 
 from ...models.clock import HOUR_S, MINUTE_S
 from ...models.errors import WattcastError
+from .candidates import Candidate, candidates_of
+from .circuits import choose_circuits, circuit_name
 from .counters import looks_like_counter
 from .findings import Findings, listed, quoted
 from .options import ReadOptions
 from .recording import Recording, Use
-from .roles import Candidate, SeveralMeters, candidates_of, choose_circuits, choose_mains, circuit_name
+from .roles import SeveralMeters, choose_mains
 from .source import Floats
 from .tables.labels import Label, label
 from .units import KILOWATT, UNITS, WATT, Unit
@@ -115,7 +117,7 @@ def _unit_by_evidence(use: Use, recording: Recording) -> Unit:
             f"{shown} was read in {unit.name}, which fits volts times amperes; --unit settles it"
         )
         return unit
-    is_counter = looks_like_counter(values, name.says("counter"))
+    is_counter = looks_like_counter(values, name)
     if not is_counter and (unit := _unit_by_size(name, values, use.series.usual_gap_s)):
         recording.findings.note(
             f"{shown} has no unit, and was read in {unit.name}, as no other fits a home; --unit settles it"

@@ -1,4 +1,4 @@
-"""Which of a recording's columns are the meter's import and export, and which are circuits.
+"""Which of a recording's columns are the meter's import and export.
 
 A column is a candidate for the whole house when its name says only what is measured (`Usage`, `Mains L1`),
 and a circuit when it also names a thing (`Dryer`). Phases and tariffs are added; other forms of the same
@@ -7,18 +7,16 @@ figure (a total beside its phases, kW beside kWh) are not.
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...models.errors import WattcastError
+from .candidates import Candidate
 from .findings import Findings, listed
 from .options import ReadOptions
-from .recording import Recording, Role, Series, Use
-from .source import Floats
-from .tables.labels import Label, label
+from .recording import Role, Use
+from .tables.labels import label
 from .tables.table import matching, names_in
 
 _MOST_PARTS = 6
@@ -27,72 +25,6 @@ _ENERGY_IS_BETTER_FROM_S = 300
 
 class SeveralMeters(Exception):
     """The columns or registers are each a meter of their own."""
-
-
-@dataclass(eq=False)
-class Candidate:
-    series: Series
-    place: int
-    label: Label
-    shared_words: frozenset[str]
-    """Words in every column's name, such as the name of the device."""
-
-    @property
-    def own_words(self) -> list[str]:
-        return [word for word in self.label.own_words if word not in self.shared_words]
-
-    @cached_property
-    def values(self) -> Floats:
-        return self.series.sample(self.place)
-
-    @property
-    def part(self) -> str:
-        """Its phase or tariff."""
-        words = [word for word in self.label.words if word.isdigit() or label(word).says("tariff")]
-        words = [word for word in words if word not in ("tariff", "tarif", "rate", "day", "0")] or (
-            ["day"] if "day" in words else []
-        )
-        words += ["off"] * ("off" in self.label.words)
-        return " ".join(dict.fromkeys([*filter(None, [self.label.phase]), *words]))
-
-    @property
-    def flow(self) -> str:
-        name = self.label
-        if name.says("storage") and not self.shared_words.issuperset(name.own_words):
-            return "storage"
-        if name.says("export"):
-            return "import" if name.says("import") else "export"
-        is_shared = any(label(word).says("generation", "solar") for word in self.shared_words)
-        return "generation" if name.says("generation", "solar") and not is_shared else "import"
-
-    def use(self, role: Role, part: str = "", **changes: Any) -> Use:
-        is_phase = bool(part and self.label.phase) and not self.label.says("tariff")
-        column = replace(self.series.columns[self.place], role=role, part=part, is_phase=is_phase, **changes)
-        return Use(self.series, self.place, column)
-
-
-def candidates_of(recording: Recording, options: ReadOptions) -> list[Candidate]:
-    found = [
-        (series, place, label(column.name))
-        for series in recording.series
-        for place, column in enumerate(series.columns)
-        if series.has_values(place)
-    ]
-    if not found:
-        examples = [
-            line for series in recording.series for lines in series.unreadable.values() for line in lines
-        ]
-        raise WattcastError(f"no row has a value{': ' + examples[0] if examples else ''}")
-    electric = [
-        (series, place, name)
-        for series, place, name in found
-        if options.power_column or not series.key or not (series.is_foreign or name.is_foreign)
-    ]
-    if not electric:
-        names = listed(name.text for _, _, name in found)
-        raise WattcastError(f"none of {names} is electric power or energy: name one with --power-column")
-    shared = frozenset.intersection(*(frozenset(name.words) for _, _, name in electric))
-    return [Candidate(*one, shared if len(electric) > 1 else frozenset()) for one in electric]
 
 
 def choose_mains(candidates: list[Candidate], options: ReadOptions, findings: Findings) -> list[Use]:
@@ -107,6 +39,10 @@ def choose_mains(candidates: list[Candidate], options: ReadOptions, findings: Fi
     }
     exports = _nameless(by_flow["export"]) or by_flow["export"]
     imports = _nameless(by_flow["import"])
+    # A column of zeros is one that the utility does not fill.
+    imports = [one for one in imports if one.part or one.label.says("import") or one.values.any()] or imports
+    if exports and not any(one.label.says("import", "grid") for one in imports):
+        imports = [one for one in by_flow["import"] if one.label.says("import")] or imports
     if not imports and options.columns == "circuits":
         return [one.use("import", one.label.text) for one in by_flow["import"] or plain]
     imports = (
@@ -123,6 +59,9 @@ def choose_mains(candidates: list[Candidate], options: ReadOptions, findings: Fi
             names = listed(one.label.text for one in exports)
             findings.note(f"{names} was taken as export; --power-column chooses the columns")
     mains = _parts(imports, "import")
+    if any(one.own_words for one in imports) and len(by_flow["import"]) > len(mains):
+        names = listed(use.column.name for use in mains)
+        findings.note(f"{names} was taken as the whole house; --power-column names another")
     return mains + (_parts(exports, "export") if exports else [])
 
 
@@ -142,7 +81,7 @@ def _strength(one: Candidate, beside_export: bool) -> int:
         return 1
     if one.label.says("import") or (beside_export and name.says("grid")):
         return 4
-    if name.says("consumption", "whole") or (name.says("total") and one.own_words):
+    if name.says("consumption", "whole") or "supply" in name.words or (name.says("total") and one.own_words):
         return 3
     return 2 if name.says("grid") else 0
 
@@ -154,9 +93,11 @@ def _parts(candidates: list[Candidate], role: Role) -> list[Use]:
         unit = one.series.columns[one.place].unit
         is_energy = unit.is_energy if unit else one.label.says("energy")
         wants_energy = not one.series.usual_gap_s < _ENERGY_IS_BETTER_FROM_S
-        return bool(unit) or one.label.names_a_quantity, is_energy == wants_energy
+        return one.label.names_a_quantity, is_energy == wants_energy
 
-    candidates = _best(candidates, suits)
+    candidates = _best(candidates, lambda one: bool(one.series.columns[one.place].unit))
+    if len({tuple(one.own_words) for one in candidates}) == 1:
+        candidates = _best(candidates, suits)
     if len(candidates) == 1:
         return [candidates[0].use(role, candidates[0].part)]
     by_part: dict[str, list[Candidate]] = {}
@@ -171,7 +112,9 @@ def _parts(candidates: list[Candidate], role: Role) -> list[Use]:
         is_their_sum = abs(np.mean(whole[0].values) - parts_mean) <= 0.1 * abs(parts_mean)
         if not parts or is_their_sum or whole[0].label.says("total") or parts[0].label.phase:
             return [one.use(role) for one in whole]
-        return [one.use(role, one.part or "general") for one in (*whole, *parts)]
+        if len(parts) == 1 or any("controlled" in one.label.words for one in parts):
+            # Ordinary use, beside a separately metered load.
+            return [one.use(role, one.part or "general") for one in (*whole, *parts)]
     if not any(one.label.phase or one.label.says("tariff") for one in parts):
         is_quantity = all(
             one.label.says("power", "energy", "counter", "import", "export", "consumption")
@@ -193,7 +136,14 @@ def _one_form(forms: list[Candidate]) -> list[Candidate]:
     if len(forms) > 1 and len({one.series for one in forms}) == len(forms) and _take_turns(forms):
         return forms
     if len({tuple(one.own_words) for one in forms}) == 1:
-        forms = _best(forms, lambda one: (not one.label.says("counter"), one.label.says("total", "whole")))
+        forms = _best(
+            forms,
+            lambda one: (
+                bool(one.values.any()),
+                not one.label.says("counter"),
+                one.label.says("total", "whole"),
+            ),
+        )
         forms = _best(forms, lambda one: not np.all(np.diff(one.values) >= 0))
     first = forms[0].values
     if all(len(one.values) == len(first) and np.allclose(one.values, first, rtol=0.01) for one in forms[1:]):
@@ -233,39 +183,3 @@ def _as_told(candidates: list[Candidate], wanted: str) -> list[Use]:
         one.use("export" if is_export or (has_import and one.flow == "export") else "import", one.label.text)
         for one, is_export in chosen.items()
     ]
-
-
-def choose_circuits(
-    candidates: list[Candidate], mains: list[Use], options: ReadOptions, findings: Findings
-) -> list[Use]:
-    taken = {(use.series, use.place) for use in mains if options.columns != "circuits" or len(mains) == 1}
-    things = [
-        one
-        for one in candidates
-        if one.own_words and one.flow == "import" and not (one.label.says("extreme") or one.label.is_foreign)
-        if (one.series, one.place) not in taken
-    ]
-    lead = mains[0]
-    unitless = [one for one in things if not one.series.columns[one.place].unit]
-    highest = 1.5 * len(mains) * np.abs(lead.series.sample(lead.place)).max()
-    if any(
-        one.series is not lead.series or np.quantile(np.abs(one.values), 0.999) > highest for one in unitless
-    ):
-        names = listed(one.label.text for one in unitless)
-        findings.note(f"left out {names}: with no unit given, the whole house's does not fit")
-        things = [one for one in things if one not in unitless]
-    circuits: dict[str, Use] = {}
-    for one in sorted(things, key=lambda one: one.label.says("apparent", "counter")):
-        name, unit = circuit_name(one.label.text), one.series.columns[one.place].unit or lead.column.unit
-        sign = -1 if np.sum(one.values) < 0 else 1
-        if name not in circuits:
-            circuits[name] = one.use("circuit", name=name, unit=unit, sign=sign)
-            if sign < 0:
-                findings.note("circuits that the file gives as negative were turned positive")
-    return list(circuits.values())
-
-
-def circuit_name(text: str) -> str:
-    """Without its unit."""
-    unit = r"(?:[km]?(?:w|va|watt)h?s?)"
-    return re.sub(rf"\*? *[(\[]{unit}[)\]]|[ _]{unit}$", "", text, flags=re.IGNORECASE).strip() or text

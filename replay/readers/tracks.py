@@ -54,9 +54,9 @@ def _counters(rows: OrderedRows, uses: list[Use], options: ReadOptions) -> list[
             verdicts[use] = options.counter if use.column.is_counter is None else use.column.is_counter
             if verdicts[use] is None:
                 values = rows.values([use.place], 0, min(len(rows), 20 * _ROWS_JUDGED))[0]
-                is_named = label(use.column.name).says("counter")
-                verdicts[use] = looks_like_counter(values[np.isfinite(values)], is_named)
-                if verdicts[use] is None and is_named and np.any(values > 0):
+                name = label(use.column.name)
+                verdicts[use] = looks_like_counter(values[np.isfinite(values)], name)
+                if verdicts[use] is None and name.says("counter") and np.any(values > 0):
                     verdicts[use] = True
     # A register that never moves is of the same kind as those beside it.
     others = any(verdicts.values()) or any(
@@ -88,12 +88,8 @@ def _plain_track(
         _note_thinned(rows, uses[0], stretch, pace, findings)
 
     def load(first: int, end: int, own: slice) -> Intervals:
-        with np.errstate(over="ignore"):
-            values, length_s = (
-                rows.values(places, first, end) * scales,
-                pace.length_s[first:end].astype(float),
-            )
-            values[is_energy] *= HOUR_S / length_s
+        values, length_s = rows.values(places, first, end) * scales, pace.length_s[first:end].astype(float)
+        values[is_energy] *= HOUR_S / length_s
         values[~(np.abs(values) <= MAX_POWER_W) | is_coarse[first:end]] = np.nan
         _count_unread(
             series, uses, starts_s[first:end][own], values[:, own], is_coarse[first:end][own], findings
@@ -124,7 +120,6 @@ def _pace(
         else pacing.RUN_FOR_POWER
     )
     first_values = rows.values([use.place for use in uses[:8]], 0, min(len(rows), _ROWS_JUDGED))
-    first_values[~(np.abs(first_values) < 1e30)] = np.nan
     pace = pacing.found_pace(
         rows.stamps_s, first_values, run, series.stamps_are_ends, options.hold_s, options.step_changes
     )
@@ -181,11 +176,18 @@ def _count_unread(
         ]
         shown = dict.fromkeys(lines) or (iso(int(start_s)) for start_s in starts_s[is_unread])
         findings.drop("with no usable value", is_unread.sum(), shown)
+        for place in mains:
+            if (np.isnan(values[place]) & ~is_unread & ~known_lost).any():
+                example = "".join(
+                    f", as on {line}" for line in series.unreadable.get(uses[place].place, [])[:1]
+                )
+                findings.note(
+                    f"where {quoted(uses[place].column.name)} has no number it counts as 0{example}"
+                )
 
 
 def _counter_track(rows: OrderedRows, use: Use, findings: Findings) -> Track:
-    with np.errstate(over="ignore"):
-        total_wh = rows.values([use.place], 0, len(rows))[0] * abs(_scale(use.column))
+    total_wh = rows.values([use.place], 0, len(rows))[0] * abs(_scale(use.column))
     is_read = np.abs(total_wh) < 1e15
     _count_unread(
         use.series, [use], rows.stamps_s, np.where(is_read, 0, np.nan)[None], np.zeros(1, bool), findings

@@ -118,6 +118,21 @@ USE_ONLY = {
     "polish": ("Data;Godzina;Zużycie [kWh]", "{t:%F};{t:%R};«{kwh}»"),
     "russian": ("Дата;Время;Потребление, кВт·ч", "{t:%d.%m.%Y};{t:%R};«{kwh}»"),
     "japanese": ("日時,使用量(kWh)", "{t.year}年{t.month}月{t.day}日 {t:%R},{kwh}"),
+    "one of many date columns": (
+        "PRM;Date de début;Date de fin;Unité;Horodate;Valeur;Indice",
+        "14290000000001;2024-01-15 00:00:00;2024-01-17 00:00:00;W;{e:%F %T};{w};0",
+    ),
+    "end before start": ("kWh,End time,Start time,Date", "{kwh},{last:%R},{t:%R},{t:%F}"),
+    "a unit in two words": ("Time Bucket (ETC/UTC),Use (K Wh)", "{t:%F %R},{kwh}"),
+    "three header rows": (
+        "time,System,System,System\n,Grid L1,Grid L2,Battery\n,W,W,%",
+        "{t:%F %T},{l2},{l2},50",
+    ),
+    "clock before date": ("Date,Usage (kWh)", "{t:%I:%M%p} {t.day}th January 2024,{kwh}"),
+    "annotated": (
+        "#datatype,string,long,dateTime,dateTime,double,string\n,result,table,_start,_time,_value,_measurement",
+        ",,0,2024-01-15T00:00:00Z,{t:%FT%TZ},{w},W",
+    ),
     "unknown language": ("Wakati,Matumizi (kWh)", "{t:%F %R},{kwh}"),
     "solar beside the home": (
         "Date time,Home (kW),Solar (kW),Powerwall (kW)",
@@ -132,7 +147,7 @@ WITH_EXPORT = {
     "a plus": ("Time;A+ (kWh);A- (kWh);R+ (kvarh)", "{t:%F %R};{kwh};{out};{other}"),
     "generation": ("Time,Consumption kWh,Generation kWh,Net kWh", "{t:%F %R},{kwh},{out},{net}"),
     "monitor": (
-        "Date/Time,Energy Produced (kWh),Energy Consumed (kWh),Exported to Grid (kWh),Imported from Grid (kWh)",
+        "Time,Energy Produced (kWh),Energy Consumed (kWh),Exported to Grid (kWh),Imported from Grid (kWh)",
         "{t:%m/%d/%Y %R},{other},{other},{out},{kwh}",
     ),
     "rows": (
@@ -141,6 +156,11 @@ WITH_EXPORT = {
         "'1008901,{t:%m/%d/%Y},{t:%R},{e:%R},{out},A,Surplus Generation",
     ),
     "channel codes": ("NMI,Suffix,Start,kWh", "6001,E1,{t:%F %R},{kwh}\n6001,B1,{t:%F %R},{out}"),
+    "inverter": (
+        "Datum,Direkt verbraucht,Energie ins Netz eingespeist,Energie vom Netz bezogen,Verbrauch\n"
+        "[dd.MM.yyyy HH:mm],[kWh],[kWh],[kWh],[kWh]",
+        "{t:%d.%m.%Y %R},{other},{out},{kwh},9",
+    ),
     "french": ("Horodatage;Soutirage (kWh);Injection (kWh)", "{t:%d/%m/%Y %Hh%M};«{kwh}»;«{out}»"),
     "italian": ("Data;Energia prelevata (kWh);Energia immessa (kWh)", "{t:%d/%m/%Y %R};«{kwh}»;«{out}»"),
 }

@@ -196,3 +196,24 @@ def test_a_counter_runs_on_from_file_to_file(tmp_path):
     lines = rows("{:%FT%TZ},{}", times(401, 900), TOTAL_KWH)
     parts = [write(tmp_path / f"home.{n}.csv", "time,kWh", lines[n : n + 150]) for n in (300, 0, 150)]
     assert read(*parts).power_w == pytest.approx(USE_W)
+
+
+@pytest.mark.parametrize("period", [10, 24, 400])
+def test_a_ramp_of_use_is_no_counter(tmp_path, period):
+    use_kwh = 0.2 + np.arange(40) % period / 10
+    assert read(file_of(tmp_path, "Usage kWh", np.arange(40) * 3600, use_kwh)).power_w == pytest.approx(
+        1000 * use_kwh
+    )
+
+
+def test_a_net_register_runs_backwards(tmp_path):
+    net_w = (1000 * np.sin(np.arange(400) / 15)).round() * 4
+    total_kwh = 900 + np.r_[0, np.cumsum(net_w)] / 4000
+    meter = read(file_of(tmp_path, "Meter reading (kWh)", np.arange(401) * 900, total_kwh))
+    assert meter.power_w == pytest.approx(net_w, abs=1e-3)
+
+
+def test_a_feed_that_lost_most_rows_is_not_filled(tmp_path):
+    kept = np.flatnonzero(np.random.default_rng(0).random(900) > 0.6)
+    meter = read(file_of(tmp_path, "W", kept * 60, 100 + watts(900)[kept] // 800))
+    assert (meter.stamps_s.tolist(), set(meter.interval_s)) == ((START_S + kept * 60).tolist(), {60})

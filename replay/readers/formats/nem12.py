@@ -80,9 +80,9 @@ def _streams(file: File, encoding: str, options: ReadOptions, findings: Findings
     stream, has_day, numbers, separator = None, False, None, ","
     lines = (line for block in text_blocks(file, encoding) for line in block.split("\n")[:-1])
     for number, line in enumerate(lines, 1):
-        if not (opening := re.match(r'\W*([1-59]00|250|550)"? *([,;\t|]|$)', line)):
+        if not (opening := re.match(r'\W*([1-59]00|250|550)(?:\.0+)?"? *([,;\t|]|$)', line)):
             findings.drop(
-                "that is no NEM12 record", bool(line.strip(' \t,;|"')), [f"line {number} {quoted(line)}"]
+                "outside the NEM12 format", bool(line.strip(' \t,;|"')), [f"line {number} {quoted(line)}"]
             )
             continue
         separator = opening[2] or separator

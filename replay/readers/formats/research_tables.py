@@ -20,20 +20,20 @@ AMPDS_ZONE = "America/Vancouver"
 AMPDS_METERS = "WHE RSE GRE MHE B1E BME CWE DWE EQE FRE HPE OFE UTE WOE B2E CDE DNE EBE FGE HTE OUE TVE UNE"
 AMPDS_METER_FILE = re.compile(rf"(?:Electricity_)?({AMPDS_METERS.replace(' ', '|')})", re.IGNORECASE)
 AMPDS_QUANTITY_FILE = re.compile(r"Electricity_([PQSI])", re.IGNORECASE)
-_AMPDS_SUMS = ("M_E", "WHE", "MHE", "UNE")
-_TRACEBASE_FILE = re.compile(r"(.*)_\d{4}\.\d\d\.\d\d\.csv(?:\.\w+)?")
+_AMPDS_SUMS = ("ME", "WHE", "MHE", "UNE")
+_TRACEBASE_FILE = re.compile(r"(.*)_\d{4}\.\d\d\.\d\d\.+csv(?:\.\w+)?")
 
 
 def read_research_table(
     table: Table, beside: list[File], options: ReadOptions, spool: Spool
 ) -> Recording | None:
     """None if the table is none of these. `beside` are the other files of its folder."""
-    places = {name.upper(): place for place, name in enumerate(table.names)}
-    if {"WHE", "FGE"} <= set(places) or ({"WHE", "UNIX_TS"} <= set(places)):
+    places = {re.sub(r"[\W_]", "", name.upper()): place for place, name in enumerate(table.names)}
+    if {"WHE", "FGE"} <= set(places) or ({"WHE", "UNIXTS"} <= set(places)):
         return _ampds_by_quantity(table, places, options, spool)
     if {"P", "PT", "DPF"} <= set(places):
         return _ampds_by_meter(table, places, options, spool)
-    if {"UNIX_TS", "MAINS", "SUB1"} <= set(places):
+    if {"UNIXTS", "MAINS", "SUB1"} <= set(places):
         return _rae(table, places, beside, options, spool)
     if {"UNIX", "AGGREGATE", "APPLIANCE1"} <= set(places):
         columns = _circuits(table, [place for name, place in places.items() if name.startswith("APPLIANCE")])
@@ -67,13 +67,14 @@ def _read(
     table: Table,
     name: str,
     timezone: str,
-    time: int,
+    time: int | None,
     columns: dict[int, Column],
     options: ReadOptions,
     spool: Spool,
 ) -> Recording:
     table.findings.understood["format"] = name
-    options = replace(options, time_column=options.time_column or table.names[time])
+    if time is not None and not options.time_column:
+        options = replace(options, time_column=table.names[time])
     (recording,) = read_table(table, options, spool, Layout(columns, timezone=timezone))
     return recording
 
@@ -86,12 +87,12 @@ def _ampds_by_quantity(table: Table, places: dict[str, int], options: ReadOption
     circuits = [
         place for name, place in places.items() if name in AMPDS_METERS.split() and name not in _AMPDS_SUMS
     ]
-    columns = _mains(table, places.get("M_E", places["WHE"])) | _circuits(table, circuits)
-    return _read(table, "AMPds", AMPDS_ZONE, 0, columns, options, spool)
+    columns = _mains(table, places.get("ME", places["WHE"])) | _circuits(table, circuits)
+    return _read(table, "AMPds", AMPDS_ZONE, None, columns, options, spool)
 
 
 def _ampds_by_meter(table: Table, places: dict[str, int], options: ReadOptions, spool: Spool) -> Recording:
-    recording = _read(table, "AMPds", AMPDS_ZONE, 0, _mains(table, places["P"]), options, spool)
+    recording = _read(table, "AMPds", AMPDS_ZONE, None, _mains(table, places["P"]), options, spool)
     code = AMPDS_METER_FILE.fullmatch(table.file.stem)
     if code and code[1].upper() != "WHE":
         recording.findings.note(f"{code[1]} is one circuit of the AMPds house, not the whole house")
@@ -139,7 +140,7 @@ def _rae(
     for number, place in subs.items():
         # The two legs of a 240 V load share a label, and are added.
         columns[place] = Column(names.get(number, f"sub{number}"), WATT, "circuit", str(number))
-    recording = _read(table, "RAE", AMPDS_ZONE, places["UNIX_TS"], columns, options, spool)
+    recording = _read(table, "RAE", AMPDS_ZONE, places["UNIXTS"], columns, options, spool)
     if re.fullmatch(r"house\d+", house):
         recording.identity = f"RAE {house}"
     return recording

@@ -18,8 +18,10 @@ def find_date_order(table: Table, column: int, day_first: bool | None) -> str:
     if not any(form and "first" in form.places for form in forms):
         return "day"
     readings = np.empty((0, 3))
-    for chunk in table.chunks([column]):
-        stamps = parse_stamps(chunk.columns[column])
+    # A flag needs only checking, and a sample does for that.
+    whole = (chunk.columns[column] for chunk in table.chunks([column]))
+    for cells in whole if day_first is None else [table.sample[column]]:
+        stamps = parse_stamps(cells)
         days = np.nan_to_num(np.column_stack([getattr(stamps, order) for order in _WORDING]), nan=-1)
         days = days[np.r_[True, (days[1:] != days[:-1]).any(axis=1)]]
         readings = np.unique(np.vstack([readings, days]), axis=0)

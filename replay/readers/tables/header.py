@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Literal, NamedTuple
 
 from ..limits import MAX_TITLE_ROWS
@@ -59,6 +59,14 @@ def find_separator(lines: list[str]) -> str:
 
     scores = {separator: score(separator) for separator in "\t;|,"}
     best = max(scores, key=lambda separator: scores[separator])
+    for separator in "\t;|":
+        # Commas may be decimal; these never are.
+        if (
+            best == ","
+            and scores[separator][1]
+            and sum(separator in line for line in judged) > 0.6 * len(judged)
+        ):
+            best = separator
     is_one_column = all(map(is_number, lines[1:])) and "," not in lines[0]
     if is_one_column:
         return ";"
@@ -101,8 +109,10 @@ def find_header(rows: list[list[str]]) -> Header:
     title_rows, last = rows[:line], line
     if line - 1 in above and _is_unit_row(names) and len(rows[line - 1]) == len(names):
         names, title_rows = _stacked(rows[line - 1], names), rows[: line - 1]
-    elif line + 1 < first_data and _is_unit_row(rows[line + 1]):
-        names, last = _stacked(names, rows[line + 1]), line + 1
+    else:
+        below = range(line + 1, min(line + 3, first_data))
+        last = next((lower for lower in below if _is_unit_row(rows[lower])), line)
+        names = reduce(_stacked, rows[line + 1 : last + 1], names)
     return Header([" ".join(unwrap(name).split()) for name in names], title_rows, last + 1)
 
 

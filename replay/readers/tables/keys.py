@@ -71,8 +71,8 @@ def series_for(cells: dict[int, str], table: Table, layout: Layout) -> Series:
         if len(cell) == 1 and not unit:
             # A bare `1` or `A` means something only with its column's name.
             cell = f"{table.names[column]} {cell}"
-        elif re.fullmatch(r"[EBQK]\d", cell) and table.label(column).says("register"):
-            cell = f"{_CHANNELS[cell[0]]} {cell[1]}"
+        elif (code := re.search(r"(?:^|[#_])([EBQK])(\d)$", cell)) and table.label(column).says("register"):
+            cell = f"{_CHANNELS[code[1]]} {code[2]}"
         parts.append(cell)
     key, unit = " ".join(filter(None, parts)), next(filter(None, reversed(units.values())), None)
     columns = [

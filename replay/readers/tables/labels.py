@@ -25,6 +25,7 @@ _REWRITES = [
         (r"° ?f\b", " fahrenheit "),
         (r"° ?c\b", " celsius "),
         (r"kilo[ -]?watt", "kwatt"),
+        (r"\bk +(?=(?:w|whs?|watts?|va|var|vah|varh)\b)", "k"),
         (r"mega[ -]?watt", "mwatt"),
         (
             r"(?<![a-z])([km]?)w(?:atts?)?[ ._·*-]?(?:h|hs|hrs?|hours?|stunden?|uur|heures?)(?![a-z])",

@@ -10,7 +10,7 @@ from ..findings import listed
 from ..options import ReadOptions
 from ..recording import Column
 from ..units import KILOWATT, UNITS, WATT, Unit
-from .labels import label
+from .labels import Label, label
 from .numbers import is_number, unit_in
 from .table import Table, matching, names_in
 from .time_columns import TimeColumns
@@ -63,6 +63,14 @@ def find_layout(table: Table, times: TimeColumns | None, options: ReadOptions) -
                 layout.values[column] = Column(
                     table.names[column], unit, measured_unit=None if unit else _measured_unit(table, column)
                 )
+    if layout.keys:
+        # Where rows say what they hold, other numbers are codes and flags.
+        named = {
+            place: column
+            for place, column in layout.values.items()
+            if place in wanted or _names_a_value(table.label(place))
+        }
+        layout.values = named or layout.values
     if not layout.values:
         raise WattcastError(
             f"none of {listed(table.names)} holds power or energy: name one with --power-column"
@@ -71,10 +79,10 @@ def find_layout(table: Table, times: TimeColumns | None, options: ReadOptions) -
 
 
 def _meter_column(table: Table, free: list[int]) -> int | None:
-    def merit(column: int) -> tuple[bool, bool, bool]:
+    def merit(column: int) -> tuple[bool, ...]:
         name = table.label(column)
         is_owner = name.words[0].startswith(("account", "customer", "kunde", "client"))
-        return name.says("supply_point"), name.says("meter"), not is_owner
+        return name.says("supply_point"), name.says("meter"), not is_owner, name.says("identifier")
 
     return max((column for column in free if _names_meters(table, column)), key=merit, default=None)
 
@@ -85,15 +93,25 @@ def _names_meters(table: Table, column: int) -> bool:
         return False
     if name.unit or name.says("counter", "power", "energy", "consumption", "value", "other_quantity"):
         return False
-    if {"type", "typ", "model", "address", "size"} & set(name.words):
+    if {"type", "typ", "make", "model", "address", "location", "size", "holder"} & set(name.words):
         return False
     varies_by_row = len(set(cells[:10])) > 5 and not _repeats(table)
     if table.kinds[column] == "text":
+        if _lists_circuits(table, column):
+            return False
         return name.words != ("id",) or not varies_by_row
     # Only its name or its length tells an identifier from the watts of a `house` or a `device`.
     is_named = name.says("identifier", "supply_point") or name.words in (("meter",), ("dataid",))
     is_identifier = is_named or _repeats(table) or all(len(cell) >= 6 for cell in cells)
     return is_identifier and not varies_by_row and all(cell.isdigit() or "E+" in cell for cell in cells)
+
+
+def _lists_circuits(table: Table, column: int) -> bool:
+    """Its rows are the mains and the devices behind it."""
+    distinct = set(table.sample[column])
+    return len(distinct) > 1 and any(
+        cell.lower() in ("mains", "main", "aggregate", "total usage") for cell in distinct
+    )
 
 
 def _repeats(table: Table) -> bool:
@@ -109,7 +127,7 @@ def _is_key(table: Table, column: int) -> bool:
         return False
     if table.kinds[column] != "text":
         return all(re.fullmatch(r"[12]\.8\.\d", cell) for cell in distinct)
-    if name.says("register", "unit"):
+    if name.says("register", "unit") or _lists_circuits(table, column):
         return True
     meanings = [label(cell) for cell in sorted(distinct)[:20]]
     telling = ("import", "export", "generation", "other_medium")
@@ -134,6 +152,10 @@ def _may_be_key(table: Table, column: int) -> bool:
     )
 
 
+def _names_a_value(name: Label) -> bool:
+    return name.names_a_quantity or name.says("value", "generation")
+
+
 def _is_value(table: Table, column: int) -> bool:
     name, cells = table.label(column), table.sample[column]
     if name.is_foreign or (name.says("identifier", "supply_point") and not name.names_a_quantity):
@@ -142,7 +164,8 @@ def _is_value(table: Table, column: int) -> bool:
         return True
     if name.says("value") and table.kinds[column] != "time" and any(map(is_number, cells)):
         return True
-    return table.kinds[column] == "number" and not _is_row_number(table, column)
+    is_code = len(set(cells)) == 1 and cells[0].isdigit() and len(cells[0]) >= 6
+    return table.kinds[column] == "number" and not is_code and not _is_row_number(table, column)
 
 
 def _measured_unit(table: Table, column: int) -> Unit | None:
@@ -168,12 +191,9 @@ def _measured_unit(table: Table, column: int) -> Unit | None:
 
 
 def _is_row_number(table: Table, column: int) -> bool:
-    cells = table.sample[column][:20]
-    counts = (
-        all(cell.isdecimal() and len(cell) < 10 for cell in cells)
-        and (np.diff(list(map(int, cells))) == 1).all()
-    )
-    return bool(counts) and column == 0 < len(table.names) - 1
+    values = [table.numbers.one(cell) for cell in table.sample[column][:20]]
+    is_unnamed = column == 0 or not table.label(column).text
+    return is_unnamed and len(table.names) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
 def _is_tidy_value(table: Table, column: int) -> bool:

@@ -12,7 +12,8 @@ from ..findings import Findings, quoted
 from ..source import Floats
 from ..units import UNITS, Unit
 
-_TYPOGRAPHY = str.maketrans(dict.fromkeys("\u2212\u2013", "-") | dict.fromkeys("\u00a0\u202f\u2009", " "))
+_WIDE_DIGITS = "".join(map(chr, range(0xFF10, 0xFF1A)))
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\uff0e" + _WIDE_DIGITS, "--   .0123456789")
 _NUMBER = re.compile(
     r"(?P<sign>[-+(]?) ?(?P<digits>\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
     r"(?P<exponent>e[-+]?\d+)?"

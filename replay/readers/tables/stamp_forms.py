@@ -70,7 +70,7 @@ _GRAMMAR = [
         *(rf"{_WEEKDAY}{date}{_BETWEEN}{_CLOCK}{_ZONE}{_UNTIL}" for date in _DATES),
         rf"{_WEEKDAY}{_NAME} +(?P<day>00?) {_CLOCK}{_ZONE} (?P<year>0000)",
         rf"{_LONE_CLOCK}{_UNTIL}{_ZONE}",
-        rf"{_LONE_CLOCK},? {_DATES[1]}",
+        *(rf"{_LONE_CLOCK},? {date}" for date in _DATES[:4]),
     )
 ]
 _COUNT = re.compile(r"\+?(?P<whole>0+)(?:[.,](?P<fraction>0*))?")

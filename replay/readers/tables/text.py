@@ -2,6 +2,8 @@
 
 import codecs
 import io
+import re
+import unicodedata
 from collections.abc import Iterator
 
 from ....models.errors import WattcastError
@@ -55,15 +57,24 @@ def find_encoding(file: File, given: str | None, findings: Findings) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if sum(map(head.rstrip(b"\0").count, range(1, 9))) > 2 + len(head) / 100:
         raise WattcastError("it is not text, a workbook or an archive")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # A meter file is nearly all digits, too little for a statistical detector; its words tell more.
-        lines = b"\n".join([line[:500] for line in head.splitlines() if not line.isascii()][:10])
-        encoding = max(_CODE_PAGES, key=lambda page: known_letters(lines.decode(page, "replace")))
-        findings.note(f"the text is not UTF-8, and was read as {encoding}; --encoding sets another")
-        return encoding
-    return "utf-8"
+    as_utf8 = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    # One stray byte does not outweigh many sound letters.
+    if head.isascii() or 3 * as_utf8.count("\ufffd") <= sum(not letter.isascii() for letter in as_utf8):
+        return "utf-8"
+    encoding = _code_page(b"\n".join([line[:500] for line in head.splitlines() if not line.isascii()][:20]))
+    findings.note(f"the text is not UTF-8, and was read as {encoding}; --encoding sets another")
+    return encoding
+
+
+def _code_page(lines: bytes) -> str:
+    """A meter file is nearly all digits, too little for statistics, so its known words come first."""
+    best = max(_CODE_PAGES, key=lambda page: known_letters(lines.decode(page, "replace")))
+    if not known_letters(lines.decode(best, "replace")) and re.search(rb"[\x80-\xff]{4}", lines):
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(lines, cp_isolation=list(_CODE_PAGES)).best()
+        return guess.encoding if guess else best
+    return best
 
 
 def text_blocks(file: File, encoding: str, size: int = _BLOCK_CHARACTERS) -> Iterator[str]:
@@ -76,6 +87,7 @@ def text_blocks(file: File, encoding: str, size: int = _BLOCK_CHARACTERS) -> Ite
                 _check_line_lengths(block)
                 # Joined files carry a byte-order mark each; loggers leave NULs after a power cut.
                 block = block.replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
+                block = unicodedata.normalize("NFC", block)
                 yield block if block.endswith("\n") else block + "\n"
         except UnicodeError as error:
             raise WattcastError(f"it is not {encoding} text ({error}): check --encoding") from None

@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from itertools import accumulate
 from typing import Literal, NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import available_timezones
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .labels import Label, label
 from .stamps import Stamps, parse_stamps
 from .table import Table
 
-_ZONE_NAME = re.compile(r"\b[A-Z][a-zA-Z]+(?:/[A-Z][A-Za-z_+\d-]+){1,2}")
+_ZONE_AREA = re.compile(r"\b(?:africa|america|asia|atlantic|australia|canada|etc|europe|indian|pacific|us)/")
 _ZONE_OFFSET = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?")
 _FEWEST_SLOTS = 23
 
@@ -152,8 +153,12 @@ def _moment(
     if stamps and (stamps.clock_s > 0).any():
         return Moment(date)
     if clocks:
-        starts = [column for column in clocks if table.label(column).says("start") and column > date[-1]]
-        return Moment(date, (min(starts or clocks, key=lambda column: (column < date[-1], column)),))
+        is_end = table.label(date[0]).says("end")
+
+        def distance(column: int) -> tuple[bool, bool, int]:
+            return table.label(column).says("end") != is_end, column < date[-1], abs(column - date[-1])
+
+        return Moment(date, (min(clocks, key=distance),))
     counts = [
         column
         for column in numbered
@@ -165,7 +170,12 @@ def _moment(
 
 
 def _is_end_of(start: Stamps, other: Stamps, name: Label) -> bool:
-    if _share(other.clock_s) < 0.5 or (_share(other.offset_s) > 0.5) != (_share(start.offset_s) > 0.5):
+    is_fixed = len(set(other.clock_s)) == 1 < len(set(start.clock_s))
+    if (
+        is_fixed
+        or _share(other.clock_s) < 0.5
+        or (_share(other.offset_s) > 0.5) != (_share(start.offset_s) > 0.5)
+    ):
         return False
     follows = np.mean(other.clock_s[:-1] == start.clock_s[1:]) > 0.4 if len(start.clock_s) > 3 else False
     return name.says("end") or bool(follows and not name.says("issued") and np.nanmax(other.clock_s % HOUR_S))
@@ -203,12 +213,15 @@ def slot_clocks_s(names: list[str]) -> np.ndarray:
 
 
 def zone_named_in(text: str) -> str | None:
-    for name in _ZONE_NAME.findall(text[:500]):
-        try:
-            return ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            continue
-    return None
+    plain = text[:5000].lower().replace(" ", "_")
+    if not _ZONE_AREA.search(text[:5000].lower()):
+        return None
+    return max((name for name in _zones() if name.lower() in plain), key=len, default=None)
+
+
+@cache
+def _zones() -> list[str]:
+    return sorted(name for name in available_timezones() if "/" in name)
 
 
 def offset_named_in(text: str) -> float | None:

@@ -222,6 +222,8 @@ class CountedTimeline:
 
     def read(self, chunk: Chunk) -> Times:
         is_row = np.array([bool(line.strip()) for line in chunk.lines[:-1]])
+        if not self._rows:
+            is_row &= np.logical_or.accumulate([any(map(str.isdigit, line)) for line in chunk.lines[:-1]])
         rows = self._rows + np.cumsum(is_row) - 1
         self._rows += int(is_row.sum())
         stamps_s = self._start_s + rows * self._step_s

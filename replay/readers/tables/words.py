@@ -33,10 +33,11 @@ WORDS = {
         pobran* pobrana odber* vetelez* 買電 购电
     """,
     "export": """
-        export* return* receiv* inject* feed_in feedin fed_in sold sell* surplus reverse outflow ret out
-        lieferung a_minus obis_out to_grid to_the_grid to_utility to_network *einspeis* eingespeist*
-        rucklief* ruckspeis* terug* inyec* injec* injet* vertid* exceden* venta vente* revente immess*
-        immission* inmat* innmat* salg sald myynti oddan* dodavk* betaplal* отдач* 売電 上网
+        export* return* receiv* inject* feed_in feedin fed_in sold sell* surplus reverse outflow as_kwh
+        saliente ret out lieferung a_minus obis_out to_grid to_the_grid to_utility to_network *einspeis*
+        eingespeist* rucklief* ruckspeis* terug* inyec* injec* injet* vertid* exceden* venta vente*
+        revente immess* immission* inmat* innmat* salg sald myynti oddan* dodavk* betaplal* отдач* 売電
+        上网
     """,
     "consumption": """
         consum* usage use used load demand *verbrauch* lastgang* *verbruik* conso consomm* *forbruk*
@@ -58,7 +59,8 @@ WORDS = {
         tootmi* vyrob* выработ* 発電 发电
     """,
     "storage": """
-        batter* powerwall storage speicher* akku accu self_consum* autoconsum* autoconsom* eigenverbr*
+        batter* powerwall storage speicher* akku accu self_consum* autocons* direkt* direct_consum*
+        eigenverbr*
     """,
     "power": """
         power* pwr p watt* demand *leistung* *vermogen puissance* potenc* potenza effekt* teho moc vykon
@@ -73,8 +75,9 @@ WORDS = {
         messwert* waarde* valeur* valor* verdi* varde* vaerdi arvo wartosc hodnota ertek значени*
     """,
     "counter": """
-        counter* cumul* accumul* index odometer lifetime meter_reading* register_read* *stand *stande
-        *standen acumul* lectura* leitura* lettura* lukema* *stallning* stan_licznika показани* 積算
+        counter* cumul* accumul* index odometer lifetime today heute vandaag meter_reading* register_read*
+        *stand *stande *standen acumul* lectura* leitura* lettura* lukema* *stallning* stan_licznika
+        показани* 積算
     """,
     "tariff": """
         tarif* rate tou peak offpeak off_peak onpeak shoulder controlled night ht nt hp hc hchp hchc dal
@@ -87,9 +90,9 @@ WORDS = {
         cost* price* charge charges amount_due eur euro* usd gbp aud cad chf sek nok dkk pln cent cents
         pence p_kwh unit_rate *preis* *kosten* betrag prijs* bedrag prix cout* montant precio* coste*
         importe preco* custo* prezzo costo importo pris* *kostnad* hinta cena koszt* co2* carbon emission*
-        reactiv* reattiv* reativ* blind* reaktiv* biern* var kvar varh kvarh kvarhs inductiv* capacitiv*
-        factor pf cos* forecast* predict* prognos* baseline budget percent* pct subscribed contracted
-        limit souscrite 料金
+        react reactiv* fund fundamental reattiv* reativ* blind* reaktiv* biern* var kvar varh kvarh kvarhs
+        inductiv* capacitiv* factor pf cos* forecast* predict* prognos* baseline budget percent* pct
+        subscribed contracted limit souscrite 料金
     """,
     # Not electric power unless the unit says so, as in "Current power (W)".
     "other_quantity": """
@@ -111,7 +114,7 @@ WORDS = {
     "supply_point": """
         ean mpan mprn nmi prm pdl cups cpe pod icp esiid esi_id gsrn lclid malo* marktlokation*
         messlokation* zahlpunkt* zaehlpunkt* metering_point* meteringpoint* malepunkt* maalepunkt*
-        anlaggning* kayttopaik* ppe usage_point service_point supply_point
+        anlaggning* kayttopaik* mittauspiste* ppe usage_point service_point supply_point
     """,
     "meter": """
         meter meters meterid meter_id meternummer serial* zahler zahlernummer zaehler* compteur contador
@@ -144,6 +147,7 @@ WORDS = {
     "filler": """
         of the in per and for by at de del la le du des der die das van en et y e di da do im meter smart
         sensor dutch users phase* fase* line leg measured metered recorded registad* registrad* actual
-        instant* current now raw brut* general half hh hourly minute min interval* s h l t r f
+        instant* current now raw brut* vom von ins currently supply profile general half hh hourly minute
+        min interval* s h l t r f
     """,
 }
