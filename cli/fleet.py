@@ -1,11 +1,9 @@
 """`wattcast fleet`: the day ahead of a fleet's total."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from rich.console import Console
-from rich.progress import track
+import typer
 
 from ..models import state
 from ..models.days.calendar import check_country
@@ -20,10 +18,10 @@ from ..replay.fleet.walk import FleetOptions, FleetWalk
 from ..replay.inputs import WeatherOptions, weather_book
 from ..replay.outputs import replacing
 from ..replay.readers import ReadOptions
+from ..replay.summary import notify, progress_bar
 from ..stream.messages import encode
 from ..stream.store.documents import PARTITION, Documents
 from ..stream.store.settings import RedisSettings
-from .fleet_input import FleetPaths, notify
 
 
 def command(
@@ -32,7 +30,9 @@ def command(
     prices: Prices,
     reading: ReadOptions,
     redis: RedisSettings,
-    paths: FleetPaths = None,
+    paths: Annotated[
+        list[Path] | None, typer.Argument(help="Meter files or folders. Default: the store's meters.")
+    ] = None,
     out: Annotated[Path | None, "Write each day's forecast here, as JSON lines."] = None,
     report: Annotated[Path | None, "Write an HTML page with plots, which works offline."] = None,
     publish: Annotated[
@@ -46,17 +46,14 @@ def command(
     with (
         replacing(out, inputs) as messages,
         replacing(report, [*inputs, out]) as page,
-        open_fleet(paths or (), reading, redis, publish, notify) as (spool, store),
+        open_fleet(paths or (), reading, redis, publish) as (spool, store),
     ):
         walk = FleetWalk(spool, options, country)
         choice = walk.latest_choice() if publish or page else None
         if publish and choice is None:
             raise WattcastError(f"a partition needs {MIN_DAYS} days of readings")
-        console = Console(stderr=True)
-        progress = partial(
-            track, total=len(spool), console=console, transient=True, disable=not console.is_terminal
-        )
-        forecast = forecast_fleet(walk, book, partial(progress, description="Forecasting each home"))
+        with progress_bar("Forecasting each home") as progress:
+            forecast = forecast_fleet(walk, book, progress)
         if messages:
             messages.writelines(
                 encode(total_message(day, len(spool), prices)).decode() + "\n" for day in forecast.days

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from ..models.fleet.purchase import Prices
 from ..models.segments.segmentation import SegmentOptions
 from ..replay.backtest.terminal import print_tables
@@ -11,8 +13,8 @@ from ..replay.fleet.segments import PAPER_PRICES, explain, segment_fleet, summar
 from ..replay.fleet.sources import open_fleet
 from ..replay.outputs import replacing
 from ..replay.readers import ReadOptions, read_attributes
+from ..replay.summary import notify
 from ..stream.store.settings import RedisSettings
-from .fleet_input import FleetPaths, notify
 
 
 def command(
@@ -20,7 +22,9 @@ def command(
     prices: Prices,
     reading: ReadOptions,
     redis: RedisSettings,
-    paths: FleetPaths = None,
+    paths: Annotated[
+        list[Path] | None, typer.Argument(help="Meter files or folders. Default: the store's meters.")
+    ] = None,
     out: Annotated[Path | None, "Write each home's segment, tier, purchase and cost here, as CSV."] = None,
     report: Annotated[Path | None, "Write an HTML page with plots, which works offline."] = None,
     attributes: Annotated[
@@ -30,7 +34,10 @@ def command(
     publish: Annotated[bool, "Put the segments in the store, for the dashboard."] = False,
 ) -> None:
     """Group homes by the shape of their demand distribution, and rank the groups by their cost of service."""
-    known = read_attributes(attributes) if attributes else None
+    notes: list[str] = []
+    known = read_attributes(attributes, notes=notes) if attributes else None
+    for note in notes:
+        notify(f"--attributes: {note}")
     if not prices.are_set:
         prices = PAPER_PRICES
         notify("no prices given: using --day-ahead-price {:g} --real-time-price {:g}".format(*prices.per_mwh))
@@ -38,7 +45,7 @@ def command(
     with (
         replacing(out, inputs) as table,
         replacing(report, [*inputs, out]) as page,
-        open_fleet(paths or (), reading, redis, publish, notify) as (spool, store),
+        open_fleet(paths or (), reading, redis, publish) as (spool, store),
     ):
         overall = segment_fleet(spool, prices, options)
         hourly = [segment_fleet(spool, prices, options, hour) for hour in range(24 if by_hour else 0)]

@@ -9,7 +9,7 @@ from ...models.fleet.purchase import Prices, optimal_purchase_w
 from ...stream.messages import Json, curves_message, weights_field, whole_watts
 from ...stream.weather import WeatherBook
 from ..prototypes import fleet_prototypes
-from .homes import HomeForecasts, home_forecasts, summed_w
+from .homes import home_forecasts, summed_w
 from .scores import FleetScores, score_fleet
 from .walk import FleetWalk
 from .weather import fleet_contexts, group_contexts
@@ -22,9 +22,9 @@ class FleetForecast:
 
 
 def forecast_fleet(
-    walk: FleetWalk, weather: WeatherBook, track: Callable[[HomeForecasts], HomeForecasts] = iter
+    walk: FleetWalk, weather: WeatherBook, progress: Callable[[float], None] | None = None
 ) -> FleetForecast:
-    """`track` may wrap the slow part, the homes' own forecasts, in a progress bar."""
+    """`progress` is told the fraction done of the slow part, the homes' own forecasts."""
     spool, options = walk.spool, walk.options
     prototypes_at = fleet_prototypes(spool.sources() if options.per_home else [], spool.timezone)
     by_group = group_contexts(weather, spool, prototypes_at)
@@ -36,7 +36,7 @@ def forecast_fleet(
         )
     homes_w = None
     if options.per_home:
-        homes_w = summed_w(spool, track(home_forecasts(spool, by_group, walk.country, options.jobs)))
+        homes_w = summed_w(spool, home_forecasts(spool, by_group, walk.country, options.jobs), progress)
     days = list(walk.forecasts(contexts, homes_w))
     if not days:
         raise WattcastError("the readings reach no midnight, so there is no day to forecast from")

@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ProcessPoolExecutor
 
 import numpy as np
@@ -24,16 +24,20 @@ _HOURS_AFTER = 26
 _HOME_DAYS_PER_PROCESS = 3000
 
 
-def summed_w(spool: Spool, forecasts: HomeForecasts) -> Floats:
+def summed_w(
+    spool: Spool, forecasts: HomeForecasts, progress: Callable[[float], None] | None = None
+) -> Floats:
     """For each hour from the first day's midnight: the mean of the homes' forecasts, times all homes."""
     midnight_s = day_start_s(spool.timezone, spool.days.start)
     hours = (spool.end_s - midnight_s) // HOUR_S + _HOURS_AFTER
     sums_w, counts = np.zeros(hours), np.zeros(hours)
-    for start_s, forecast_w in forecasts:
+    for done, (start_s, forecast_w) in enumerate(forecasts, 1):
         known = np.flatnonzero(~np.isnan(forecast_w))
         places = known + (start_s - midnight_s) // HOUR_S
         sums_w[places] += forecast_w[known]
         counts[places] += 1
+        if progress:
+            progress(done / len(spool))
     return sums_w * len(spool) / np.where(counts > 0, counts, np.nan)
 
 

@@ -10,8 +10,9 @@ from ...models.state import StateError
 from ...stream.store.connection import Store, open_store
 from ...stream.store.reader import StoreReader
 from ...stream.store.settings import RedisSettings
-from ..readers import Block, MeterSource, ReadOptions, open_meters
-from .spool import Notify, Spool, hourly_block, spooled
+from ..readers import Block, MeterSource, ReadOptions
+from ..summary import notify, notify_by_meter, opened
+from .spool import Spool, hourly_block, spooled
 
 
 def stored_meters(store: Store) -> list[MeterSource]:
@@ -37,15 +38,17 @@ def _history(reader: StoreReader, meter: str, notes: list[str]) -> Iterator[Bloc
 
 @contextlib.contextmanager
 def open_fleet(
-    paths: Sequence[Path], reading: ReadOptions, redis: RedisSettings, publishing: bool, notify: Notify
+    paths: Sequence[Path], reading: ReadOptions, redis: RedisSettings, publishing: bool
 ) -> Iterator[tuple[Spool, Store | None]]:
     """Without paths, the store's meters. The store is opened first, so that a wrong address fails early."""
     if not paths and redis.redis is None and not redis.data_dir.exists():
         raise WattcastError("give files or folders to read, or a worker's store with --redis or --data-dir")
-    sources = open_meters(paths, reading) if paths else []
+    sources = opened(paths, reading) if paths else []
     with contextlib.ExitStack() as stack:
         store = None
         if publishing or not paths:
             store = stack.enter_context(open_store(redis, create=bool(paths)))
             sources = sources or stored_meters(store)
-        yield stack.enter_context(spooled(sources, reading.timezone, notify)), store
+        spool = stack.enter_context(spooled(sources, reading.timezone, notify))
+        notify_by_meter((source.meter, source.notes) for source in sources)
+        yield spool, store

@@ -19,7 +19,6 @@ from ..readers import Block, MeterSource
 Notify = Callable[[str], None]
 
 _BATCH_VALUES = 2**20
-_MAX_NOTES = 20
 # No meter reads more than this: it is a logger's mark for a missing value.
 _MAX_POWER_W = 1e9
 
@@ -93,16 +92,12 @@ def spooled(sources: Sequence[MeterSource], timezone: str | None, notify: Notify
             notify(f"the fleet's days are those of {timezone}: set another zone with --timezone")
     zone(timezone)
     with tempfile.TemporaryFile(prefix="wattcast-fleet-") as file:
-        spool, notes = Spool(file, timezone), {}
+        spool = Spool(file, timezone)
         for source in sources:
             if hourly := hourly_means(source.blocks(), timezone):
                 spool.add(source.meter, *hourly, source.group)
-            for note in [*source.notes, *([] if hourly else ["no readings, so left out"])]:
-                notes.setdefault(note, []).append(source.meter)
-        for note, meters in list(notes.items())[:_MAX_NOTES]:
-            notify(f"{meters[0]}{f' and {len(meters) - 1} more' if meters[1:] else ''}: {note}")
-        if len(notes) > _MAX_NOTES:
-            notify(f"and {len(notes) - _MAX_NOTES} more notes: `wattcast inspect` shows them")
+            else:
+                source.notes.append("no readings, so left out")
         if not spool.meters:
             raise WattcastError("no meter has any readings")
         yield spool
