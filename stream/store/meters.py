@@ -66,6 +66,8 @@ def restore(store: Store, journal: Journal, meter: str, replay: bool = True) -> 
         restored = state.load(snapshot, MeterState)
     except state.StateError as error:
         return Restored(row, None, f"its snapshot cannot be read ({error})")
+    # The key names the meter, so that a snapshot can be copied.
+    restored.meter = meter
     try:
         journal.replay(restored, entries if replay else ())
     except (redis.RedisError, MemoryError, state.NewerStateError):

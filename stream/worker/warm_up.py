@@ -10,21 +10,30 @@ from ..messages import Reading
 from ..settings import Topics
 
 _START_S = 1_700_006_400
+# The step, the span, and how long circuits teach.
+_METERS = {
+    "appliances": (MINUTE_S, DAY_S + HOUR_S, 0),
+    "taught": (MINUTE_S, 8 * HOUR_S, 7 * HOUR_S),
+    "days": (HOUR_S, 16 * DAY_S, 0),
+}
 
 
 def warm_up(like: Engine) -> None:
-    """Run two made-up meters: one of minutes for the appliances, and one of hours for weeks of days."""
-    engine, tally, random = Engine(like.settings, like.options), Tally(), np.random.default_rng(0)
-    for step_s, span_s in ((MINUTE_S, 2 * DAY_S), (HOUR_S, 36 * DAY_S)):
-        steps = np.arange(span_s // step_s)
-        power_w = 90.0 * (steps % 50 < 20) + 2000.0 * (steps % 170 < 4) + random.uniform(100, 110, len(steps))
-        for step, watts in enumerate(power_w.tolist()):
-            reading = Reading(f"every-{step_s}", _START_S + step * step_s, watts, step_s)
+    """Run made-up meters that between them reach every kernel of the live path."""
+    engine, tally, random = Engine(options=like.options), Tally(), np.random.default_rng(0)
+    for name, (step_s, span_s, teach_s) in _METERS.items():
+        for step in range(span_s // step_s):
+            fridge_w, kettle_w = 90.0 * (step % 50 < 20), 2000.0 * (step % 170 < 4)
+            reading = Reading(name, _START_S + step * step_s, fridge_w + kettle_w + random.uniform(100, 110))
+            reading.interval_s = step_s
+            reading.circuits = {"fridge": fridge_w} if step * step_s < teach_s else None
             result = engine.process(reading, publish=step % 60 == 59)
             result.messages(Topics())
             tally.add(result)
+        engine.meters[name].forecaster.appliances()
+        state.dump(engine.meters[name])
     tally.flush()
-    for meter in engine.meters.values():
-        meter.forecaster.forecast()
-        meter.forecaster.appliances()
-        state.dump(meter)
+
+
+if __name__ == "__main__":
+    warm_up(Engine())

@@ -145,7 +145,8 @@ class Worker:
     def wait_for(self, condition, what):
         def holds():
             is_running = self.process.poll() is None
-            assert (value := condition()) or is_running, f"the worker ended:\n{self.tail()}"
+            value = condition()
+            assert value or is_running, f"the worker ended:\n{self.tail()}"
             return value
 
         return wait_until(holds, lambda: f"{what}:\n{self.tail()}")
@@ -186,7 +187,7 @@ class Worker:
 
 
 class Deployment(contextlib.ExitStack):
-    def __init__(self, broker, redis_url, folder, partitions=3):
+    def __init__(self, broker, redis_url, folder, partitions=3, output_partitions=1):
         super().__init__()
         self.broker, self.folder = broker, Path(folder)
         self.name = f"t{uuid.uuid4().hex[:8]}"
@@ -196,7 +197,7 @@ class Deployment(contextlib.ExitStack):
         self.workers, self.sent = [], []
         inputs = [self.topics.readings_topic, self.topics.weather_topic]
         asyncio.run(ensure_topics(KafkaSettings(broker, partitions=partitions), inputs))
-        asyncio.run(ensure_topics(KafkaSettings(broker, partitions=1), self.topics.names))
+        asyncio.run(ensure_topics(KafkaSettings(broker, partitions=output_partitions), self.topics.names))
 
     @property
     def store_flags(self):
@@ -208,7 +209,7 @@ class Deployment(contextlib.ExitStack):
     def start_worker(self, *flags, launcher=("-m", "wattcast.cli"), environment=None):
         """Later flags win, so a test can replace any of the usual ones."""
         usual = ["--broker", self.broker, "--consumer-group", self.name, *self.store_flags]
-        usual += ["--metrics-port", "0", "--session-timeout-s", "6"]
+        usual += ["--metrics-port", "0", "--session-timeout-s", "6", "--totals-quiet-s", "3"]
         for name, topic in asdict(self.topics).items():
             usual += [f"--{name.replace('_', '-')}", topic]
         command = [sys.executable, *map(str, (*launcher, "worker", *usual, *flags))]
@@ -270,13 +271,16 @@ class Deployment(contextlib.ExitStack):
     def logs(self):
         return "\n".join(worker.tail() for worker in self.workers)
 
-    def assert_unbroken(self, engine=None, counts=True):
-        """State, counts and every message are those of one run that nothing happened to."""
+    def assert_unbroken(self, engine=None, also_published=()):
+        """State, counts and every message are those of one run that nothing happened to.
+
+        Returns how many messages were repeated.
+        """
         self.wait_until_committed()
         unbroken = Unbroken(self.sent, self.topics, engine)
         unbroken.assert_same_state(self.store)
-        if counts:
-            unbroken.assert_same_counts(self.store)
+        unbroken.assert_same_counts(self.store)
+        unbroken.outputs += also_published
         outputs = self.outputs()
         unbroken.assert_same_outputs(outputs)
         return len(outputs) - len(unbroken.outputs)
@@ -308,6 +312,7 @@ async def send_all(producer, topic, messages, partition_of=None):
 
 
 @pytest.fixture
-def deployment(kafka, redis_server, tmp_path):
-    with Deployment(kafka.broker, redis_server.url, tmp_path) as deployment:
+def deployment(kafka, redis_server, tmp_path, request):
+    """Its parameter, if it is given one, is the number of partitions."""
+    with Deployment(kafka.broker, redis_server.url, tmp_path, getattr(request, "param", 3)) as deployment:
         yield deployment
