@@ -52,8 +52,10 @@ def follow_burst(bursts: np.ndarray, loads: np.ndarray, slots: int, power_w: flo
         burst.swings += 1
         burst.tempo += 1
     burst.quiet = burst.quiet + 1 if above_w < _QUIET_SHARE * burst.peak_w else 0
-    burst.cycling |= burst.tempo > _CYCLING_TEMPO
-    slot = _nearest(loads, slots, burst.peak_w)
+    # Clouds over solar panels swing the mains too, but make no large import.
+    imports = burst.base_w + burst.peak_w >= _RISE_W
+    burst.cycling |= imports and burst.tempo > _CYCLING_TEMPO
+    slot = _nearest(loads, slots, burst.peak_w) if imports else -1
     if burst.quiet >= _QUIET_MINUTES or burst.steady >= _STEADY_MINUTES:
         if burst.cycling and burst.swings >= _LEAST_SWINGS:
             burst.run_minutes = burst.minutes - burst.quiet

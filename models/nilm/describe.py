@@ -17,7 +17,9 @@ _SIGNATURES = (
     _Signature("fridge or freezer", (45, 260), (7, 60), (10, 150), (9, 70)),
     _Signature("kettle", (2300, 3200), (1.5, 5), (45, float("inf")), (1.5, 15)),
     _Signature("electric shower", (7000, 11500), (3, 20), _ANY, (0.2, 6)),
-    _Signature("dishwasher or washing machine", (1700, 2400), (9, 30), _ANY, (0.3, 5)),
+    _Signature("dishwasher or washing machine", (1750, 2400), (7, 30), (5, 120), (0.8, 8)),
+    _Signature("dryer or oven", (1500, 5500), (20, 90), (180, float("inf")), (0.1, 2)),
+    _Signature("heating or cooling", (900, 6000), (10, 90), (10, 120), (8, 48)),
     _Signature("electric vehicle", (3000, 11500), (100, 720), _ANY, (0.1, 2)),
 )
 

@@ -120,7 +120,7 @@ class Disaggregator:
         for slot, (circuit, level) in enumerate(slots):
             name, own_w = model.circuits[circuit], levels_w[circuit]
             self.names[slot] = name if len(own_w) == 2 else f"{name}:{level}"
-            self.level_w[slot] = own_w[level] - own_w[0]
+            self.level_w[slot] = max(own_w[level] - own_w[0], 1.0)
             self.ids[slot] = _take_nearest(known.get(name, {}), self.level_w[slot]) or self._new_id()
             self.load[slot] = self.ids[slot - level + 1]
         self.revision += 1

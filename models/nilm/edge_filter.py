@@ -16,10 +16,12 @@ import numpy as np
 
 from ..kernel import kernel
 
+# The spread of a reading when nothing switches, and of a fall against the rise that it undoes.
 _NOISE_W = 4.0
-_NOISE_GAIN = 1.0
 _JITTER_SHARE = 0.01
 _OFF_SHARE = 0.04
+
+# The chances of the branches. An unseen switch is weighed against the load's hazard.
 _JUMP_CHANCE = 0.003
 _JUMP_AGAIN_CHANCE = 0.5
 _JUMP_W = 60.0
@@ -27,14 +29,21 @@ _WHOLE_MINUTE_CHANCE = 0.15
 _UNSEEN_OFF = 0.03
 _UNSEEN_ON = 0.2
 _LONG_MINUTES = 100.0
+
+# What the rest costs under the floor, and above it.
 _FLOOR_W = 15.0
 _FLOOR_SHARE = 0.05
 _REST_W = 300.0
 _REST_PULL = 0.5
+
+# Pruning, and from posterior chances to ON and OFF without flicker.
 _FAINTEST = 1e-4
 _BAR_SHARE = 0.5
 _ON_CHANCE = 0.35
-_STAY_ON_CHANCE = 0.2
+_STAY_ON_CHANCE = 0.08
+_YOUNG_WEIGHT = 0.38
+_DOUBT_PER_MINUTES = 5.0
+_MOST_DOUBT = 2.0
 
 _STILL, _JUMP = -1, -2
 _SEEN, _UNSEEN = 0, 1
@@ -117,6 +126,10 @@ def decode(
             bar = _branch(branches, bar, beam, parent, signal, loads, hazards, power_w, after_gap)
     _advance(beam, branches, signal, loads, power_w, after_gap)
     for slot in range(len(on)):
+        # The first part of any larger step looks like a start, so a long-running load must be surer of it.
+        doubted_minutes = min(
+            loads[slot].minutes / (loads[slot].runs + 1e-6) / _DOUBT_PER_MINUTES, _MOST_DOUBT
+        )
         chance, drawn_w = 0.0, 0.0
         for guess in beam:
             running = guess.on >> slot & 1
@@ -126,8 +139,10 @@ def decode(
             else:
                 share_w = guess.run_w[slot]
             if running:
-                chance += guess.chance
-                drawn_w += guess.chance * share_w
+                young = not on[slot] and guess.age[slot] <= doubted_minutes
+                weight = guess.chance * (_YOUNG_WEIGHT if young else 1.0)
+                chance += weight
+                drawn_w += weight * share_w
         on[slot] = chance > (_STAY_ON_CHANCE if on[slot] else _ON_CHANCE)
         draw_w[slot] = drawn_w / chance if on[slot] else 0.0
 
@@ -148,7 +163,7 @@ def _running_w(guess: np.record) -> float:
 
 @kernel
 def _noise_var(signal: np.record, running_w: float) -> float:
-    return (_NOISE_W + _NOISE_GAIN * signal.noise_w) ** 2 + (_JITTER_SHARE * running_w) ** 2
+    return (_NOISE_W + signal.noise_w) ** 2 + (_JITTER_SHARE * running_w) ** 2
 
 
 @kernel

@@ -18,6 +18,7 @@ _TAKEOVER = 2.0
 _LEVEL_POWER = 0.8
 _DECODED_GAIN = 3.0
 _PAUSE_W = (25.0, 400.0)
+_PAUSE_SPREAD = 0.25
 _LEAST_PROGRAMMES = 2.5
 _PROGRAMME_SHARE = 0.4
 
@@ -131,7 +132,9 @@ class MainsOnly:
         worth = minutes * loads["mean_w"] ** _LEVEL_POWER
         for slot in np.flatnonzero(loads["pause_of"]):
             heater = loads["pause_of"][slot] - 1
-            worth[slot] = worth[heater] * (self.programmes["pause_w"][heater] > _PAUSE_W[0] / 3)
+            programme = self.programmes[heater]
+            holds = programme["pause_w"] > _PAUSE_W[0] / 3 and programme["pause_spread"] < 2 * _PAUSE_SPREAD
+            worth[slot] = worth[heater] * holds
         return worth
 
     def _new_programmes(self) -> list[int]:
@@ -140,7 +143,8 @@ class MainsOnly:
         if not clear.any():
             return []
         clear &= phases[:, 1] > np.maximum(_LEAST_PROGRAMMES, _PROGRAMME_SHARE * phases[:, 0])
-        # A thermostat goes on and on; a programme has a few phases.
+        # A thermostat goes on and on, and a cook at whim; a programme has a few phases, by its timer.
+        clear &= self.programmes["pause_spread"] < _PAUSE_SPREAD
         clear &= phases[:, -1] < 0.5 * phases[:, 1]
         return [
             heater for heater in np.flatnonzero(clear).tolist() if heater + 1 not in self.loads["pause_of"]

@@ -64,6 +64,8 @@ def _follow_programme(programme: np.record, heating: bool, room_w: float) -> Non
             if programme.phase and programme.pausing > _PHASE_MINUTES:
                 rate = 1 / min(programme.phases[1] + 1, 20)
                 programme.pause_minutes += rate * (programme.pausing - programme.pause_minutes)
+                spread = abs(programme.pausing / programme.pause_minutes - 1)
+                programme.pause_spread += rate * (spread - programme.pause_spread)
             if programme.phase == 0 or programme.pausing > _PHASE_MINUTES:
                 programme.phases[min(programme.phase, len(programme.phases) - 1)] += 1
                 programme.phase = min(programme.phase + 1, len(programme.phases))

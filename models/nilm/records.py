@@ -36,6 +36,7 @@ PROGRAMME = np.dtype(
         ("between_w", "f4"),
         ("pause_w", "f4"),
         ("pause_minutes", "f4"),
+        ("pause_spread", "f4"),  # the mean deviation of the pause, over its length
         ("phases", "f4", (5,)),  # programmes that reached their first, second, ... heating phase
     ]
 )
