@@ -110,13 +110,6 @@ class DayAheadForecaster:
             forecast = self._close_day(day_of(self.timezone, end_s), day_context, levels_w)
         return forecast
 
-    def hourly_outlook_w(self, start_s: int, hours: int) -> Floats | None:
-        """The mean forecast for each local hour from the one that holds `start_s`, for the minute models.
-
-        Hours past the next midnight, which has no forecast yet, repeat this day's first hours.
-        """
-        return None if self.latest is None else self.latest.mean_at(start_s + HOUR_S * np.arange(hours))
-
     def _open_day(self, day: int) -> None:
         self._day = day
         self._day_start_s = self._hour_end_s = day_start_s(self.timezone, day)
