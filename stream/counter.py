@@ -61,7 +61,7 @@ class EnergyCounter:
                 if stated_s or abs(span_s / step_s - round(span_s / step_s)) <= 0.05 < span_s / step_s:
                     self.spacing_s = span_s if span_s < step_s else float(step_s)
                     return None
-        if span_s > MAX_INTERVAL_S:
+        if span_s >= MAX_INTERVAL_S:
             return None
         # A minute meter that misses four readings has not become a five-minute meter.
         return start_s, power_w, span_s + 0.001 if span_s in COARSE_STEPS_S else span_s

@@ -142,7 +142,8 @@ class Decoder:
             per_hour = 3600 / reading.interval_s
             reading.power_w *= per_hour
         if mapping.stamp_at_end:
-            reading.timestamp_s -= reading.interval_s or MINUTE_S
+            start_s = stamp_s - (reading.interval_s or MINUTE_S)
+            reading.timestamp_s = fields.stamp_s("the interval's start", start_s)
         if (given := self._circuits(item)) is not None:
             reading.circuits = self._circuits_w(given, per_hour * _SCALES[mapping.value_unit])
         return reading

@@ -93,7 +93,6 @@ def curves_message(meter: str, start_s: int, step_s: int, status: str, curves: C
 
 def forecast_message(meter: str, forecast: Forecast, labels: Labels = _NO_LABELS) -> Json:
     message = curves_message(meter, forecast.start_s, forecast.step_s, forecast.status, forecast)
-    chances = np.array([appliance.p_on for appliance in forecast.appliances]).round(3).tolist()
     message["p_on_minutes"] = HORIZON_GRID
     message["appliances"] = [
         {
@@ -104,10 +103,10 @@ def forecast_message(meter: str, forecast: Forecast, labels: Labels = _NO_LABELS
             "on": appliance.on,
             "since": iso(appliance.since_s),
             "on_intervals": appliance.on_intervals,
-            "p_on": p_on,
+            "p_on": appliance.p_on,
             "expected_wh": round(appliance.expected_wh * 10) / 10,
         }
-        for appliance, p_on in zip(forecast.appliances, chances, strict=True)
+        for appliance in forecast.appliances
     ]
     return message
 

@@ -76,6 +76,10 @@ def test_a_malformed_message_is_rejected_with_its_reason(message, reason):
     assert len(encode(rejected)) < 3000
 
 
+def test_an_interval_cannot_start_before_1970():
+    assert "1970" in decode(GOOD | {"timestamp": 30}, stamp_at_end=True).reason
+
+
 def test_a_rejection_names_the_meter_or_else_the_key():
     assert decode(GOOD | {"power_w": None}, b"key").meter == "a"
     assert decode(b"{", b"key").meter == "key"

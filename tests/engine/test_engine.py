@@ -202,3 +202,22 @@ def test_a_counter_keeps_its_step_through_jitter_and_gaps():
     assert quarters == [(0, 900, 600), (900, 900, 600), (3600, 900, 600)]
     minutes = counted([(after_s, after_s / 6) for after_s in (0, 60, 360, 420)])
     assert minutes == [(60 * minute, 60, 600) for minute in range(7)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_stamps_and_counts_leave_a_meter_that_goes_on(seed):
+    rng, engine, now_s = random.Random(seed), Engine(EngineSettings(every=0)), MONDAY_S
+    counts = seed % 2
+
+    def take(stamp_s, total_wh):
+        return engine.process(Reading("a", stamp_s, stamp_s % 997, counter_wh=total_wh if counts else None))
+
+    for _ in range(300):
+        now_s += rng.choice([60] * 12 + [0.5, 7, 300, 900, 3600, 5 * HOUR_S, 9 * DAY_S])
+        total_wh = rng.choice([(now_s - MONDAY_S) / 6] * 9 + [0, 1e15])
+        if rng.random() < 0.1:
+            take(now_s + rng.choice([-1, 1]) * rng.uniform(YEAR_S, 40 * YEAR_S), total_wh)
+        assert all(abs(power_w) <= 40_000 for *_, power_w in take(now_s, total_wh).closed)
+    for stamp_s in range(int(now_s) + 60, int(now_s) + 1200, 60):
+        take(stamp_s, (stamp_s - MONDAY_S) / 6)
+    assert engine.meters["a"].forecaster.next_start_s == pytest.approx(now_s + 1200, abs=150)

@@ -179,6 +179,14 @@ def test_a_silent_meter_is_filled_from_its_last_forecast_and_then_its_profile(st
     assert fleet.totals("fleet/north")[iso(silent_s + HOUR_S)]["status"] == "stale"
 
 
+def test_a_frozen_meter_counts_as_silent(store):
+    fleet = Fleet(store, every=30)
+    frozen = [Reading("m1", MONDAY_S + 60 * minute, 431.5) for minute in range(180)]
+    fleet.run(homes(180, count=1) + frozen, step_s=1800)
+    counts = [(total["meters"], total["reported"]) for total in fleet.totals().values()]
+    assert counts == [(2, 2)] * 4 + [(2, 1)] * 2
+
+
 def test_appliances_are_summed_by_kind(store):
     fleet, start = Fleet(store, every=1440), iso(MONDAY_S + 2 * DAY_S)
     fleet.run(homes(2 * 1440, count=2), step_s=DAY_S)
