@@ -162,8 +162,9 @@ def _running_w(guess: np.record) -> float:
 
 
 @kernel
-def _noise_var(signal: np.record, running_w: float) -> float:
-    return (_NOISE_W + signal.noise_w) ** 2 + (_JITTER_SHARE * running_w) ** 2
+def _noise_var(signal: np.record) -> float:
+    """The same for all hypotheses, or one that denies a large load would be rewarded for its steadiness."""
+    return (_NOISE_W + signal.noise_w) ** 2 + (_JITTER_SHARE * (signal.last_w - signal.floor_w)) ** 2
 
 
 @kernel
@@ -182,7 +183,7 @@ def _branch(
     running_w = _running_w(guess)
     error_w = power_w - running_w - guess.rest_w
     rest_w = power_w - running_w
-    variance = _noise_var(signal, running_w) + guess.doubt_var
+    variance = _noise_var(signal) + guess.doubt_var
     stay = guess.chance
     for slot in range(len(hazards)):
         if _is_steady(loads[slot]):
@@ -254,7 +255,7 @@ def _advance(
         for other in range(len(guess.age)):
             guess.age[other] = min(guess.age[other] + 1, _OLDEST)
         if slot == _STILL and not after_gap and guess.moving >= 0 and guess.on >> guess.moving & 1:
-            gain = guess.doubt_var / (guess.doubt_var + _noise_var(signal, running_w))
+            gain = guess.doubt_var / (guess.doubt_var + _noise_var(signal))
             run_w = guess.run_w[guess.moving]
             guess.run_w[guess.moving] += min(max(gain * error_w, -0.25 * run_w), 0.25 * run_w)
         guess.doubt_var = 0.0

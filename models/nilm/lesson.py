@@ -45,7 +45,7 @@ class Lesson:
         resumed = self._silence >= _STOPPED_MINUTES
         self._silence = 0 if circuits else self._silence + 1
         if self._silence >= _STOPPED_MINUTES:
-            enough = self._rows - self._fitted > max(_STOPPED_MINUTES, min(_DAY, self._fitted / 10))
+            enough = self._rows - self._fitted > max(_STOPPED_MINUTES, min(_DAY, self._fitted / 4))
             return self._silence == _STOPPED_MINUTES and self.has_news and enough
         if after_gap or resumed:
             self._write(0, np.nan, {})

@@ -51,7 +51,7 @@ class TaughtModel:
             *_count_chains(rest_w[None], minute_of_day, _MOST_REST_STATES),
             stranger_chain(),
         ]
-        self.network = _train(self.chains[: len(circuits)], shown_w, mains_w, minute_of_day)
+        self.network = _train(self.chains[: len(circuits)], shown_w, mains_w, rest_w, minute_of_day)
         self.restored()
 
     def restored(self) -> None:
@@ -93,8 +93,12 @@ def _rest_w(circuits_w: Floats, mains_w: Floats) -> Floats:
     rest_w = mains_w - circuits_w.sum(axis=0)
     if np.count_nonzero(~np.isnan(rest_w)) >= np.count_nonzero(~np.isnan(mains_w)) / 4:
         return rest_w
+    return mains_w - _total_w(circuits_w)
+
+
+def _total_w(circuits_w: Floats) -> Floats:
     idle_w = np.nanquantile(circuits_w, 0.1, axis=1, keepdims=True)
-    return mains_w - np.where(np.isnan(circuits_w), idle_w, circuits_w).sum(axis=0)
+    return np.where(np.isnan(circuits_w), idle_w, circuits_w).sum(axis=0)
 
 
 def _footprints(circuits_w: Floats, rest_w: Floats) -> Floats:
@@ -124,9 +128,16 @@ def _count_chains(circuits_w: Floats, minute_of_day: Ints, most_states: int) -> 
     ]
 
 
-def _train(chains: list[Chain], circuits_w: Floats, mains_w: Floats, minute_of_day: Ints) -> LevelNetwork:
+def _train(
+    chains: list[Chain], circuits_w: Floats, mains_w: Floats, rest_w: Floats, minute_of_day: Ints
+) -> LevelNetwork:
+    """On the minutes as they were, and again with each circuit moved to other days, for new combinations."""
+    random = np.random.default_rng(0)
+    shifts = 1440 * random.integers(0, 28, len(chains)) + random.integers(-90, 90, len(chains))
+    moved_w = np.array([np.roll(power_w, shift) for power_w, shift in zip(circuits_w, shifts, strict=True)])
+    circuits_w, mains_w = np.hstack([circuits_w, moved_w]), np.r_[mains_w, rest_w + _total_w(moved_w)]
     read = ~np.isnan(mains_w)
-    inputs = read_context(new_memory(mains_w[read][0]), mains_w, minute_of_day)
+    inputs = read_context(new_memory(mains_w[read][0]), mains_w, np.tile(minute_of_day, 2))
     labels = np.column_stack(
         [
             np.where(np.isnan(power_w), -1, np.searchsorted(chain.cuts_w(), power_w))

@@ -1,7 +1,8 @@
 """Run a taught model on one meter: measured circuits are taken as they are, and the others estimated.
 
 A state's weight is the filter's posterior chance, plus a little for what the beam has lost, times the
-network's chance. The estimate is the weighted median, which has the least expected absolute error.
+network's chance, likewise never quite zero. The estimate is the weighted median, which has the least
+expected absolute error.
 """
 
 import numpy as np
@@ -14,7 +15,11 @@ from .super_state import Beam, advance, marginals
 from .taught import TaughtModel
 
 _BEAM = 64
-_LOST_CHANCE = 0.03
+_LOST_CHANCE = 0.1
+_NETWORK_DOUBT = 0.01
+_NOTHING_W = 1.0
+# Only a circuit that was taught as a source, such as solar panels, may be estimated below zero.
+_SOURCE_W = -30.0
 
 
 @stored
@@ -63,8 +68,14 @@ class TaughtDecoder:
         advance(model.tables, self._beam, known, unknown_w, minute_of_day * PERIODS // 1440, fresh)
         if known[:count].min() < 0:
             chance, state_w = marginals(model.tables, self._beam)
-            opinion = model.network.chances(inputs)[0]
-            layout = model.first_state, model.network.first_level, self._by_power, self._ends
+            opinion = model.network.chances(inputs)[0] + np.float32(_NETWORK_DOUBT)
+            layout = (
+                model.first_state,
+                model.network.first_level,
+                self._by_power,
+                self._ends,
+                model.tables.mean_w,
+            )
             _estimate(*layout, known, chance, state_w, opinion, model.footprints, self.levels, self.power_w)
 
 
@@ -74,6 +85,7 @@ def _estimate(
     first_level: Ints,
     by_power: Ints,
     ends: Ints,
+    mean_w: Floats,
     known: Ints,
     chance: Floats,
     state_w: Floats,
@@ -97,7 +109,11 @@ def _estimate(
             half -= chance[state]
             if half <= 0:
                 levels[circuit] = ends[state, 1]
-                # Only a circuit that was taught as a source may go below zero.
-                least_w = 0.0 if state_w[first_state[circuit]] > -30 else -np.inf
-                power_w[circuit] = max(state_w[state], least_w) / footprints[circuit]
+                lowest_w = mean_w[first_state[circuit]]
+                if state == first_state[circuit] and abs(lowest_w) < _NOTHING_W:
+                    power_w[circuit] = 0.0
+                elif lowest_w < _SOURCE_W:
+                    power_w[circuit] = state_w[state] / footprints[circuit]
+                else:
+                    power_w[circuit] = max(state_w[state], 0.0) / footprints[circuit]
                 break
