@@ -21,6 +21,7 @@ _TOPICS = (
     "stamps",
     "import",
     "export",
+    "unused",
     "values",
     "rows",
 )

@@ -97,7 +97,11 @@ def _plan(recording: Recording, candidates: list[Candidate], options: ReadOption
                 findings.note(
                     f"{name} is never above zero: if it is use and not export, give --power-column=-NAME"
                 )
-    return Plan(recording, mains + choose_circuits(candidates, mains, options, findings))
+    uses = mains + choose_circuits(candidates, mains, options, findings)
+    used = {use[:2] for use in uses}
+    if unused := [one.label.text for one in candidates if (one.series, one.place) not in used]:
+        findings.understood["unused"] = listed(unused)
+    return Plan(recording, uses)
 
 
 def _with_unit(use: Use, options: ReadOptions, findings: Findings) -> Use:

@@ -50,7 +50,10 @@ def choose_mains(candidates: list[Candidate], options: ReadOptions, findings: Fi
     )
     if not imports:
         return _parts(exports or plain, "export" if exports else "import")
-    imports = _best(imports, lambda one: _strength(one, bool(exports)))
+    controlled = [one for one in imports if "controlled" in one.label.words]
+    ordinary = [one for one in imports if one not in controlled] or imports
+    imports = _best(ordinary, lambda one: _strength(one, bool(exports)))
+    imports += [one for one in controlled if one not in imports]
     if all(one.label.says("net") for one in imports):
         exports = []
     elif not exports and not any(one.label.says("grid", "whole") for one in imports):
@@ -99,7 +102,8 @@ def _parts(candidates: list[Candidate], role: Role) -> list[Use]:
     if len({tuple(one.own_words) for one in candidates}) == 1:
         candidates = _best(candidates, suits)
     if len(candidates) == 1:
-        return [candidates[0].use(role, candidates[0].part)]
+        (one,) = candidates
+        return [one.use(role, one.part if one.label.phase or one.label.says("tariff") else "")]
     by_part: dict[str, list[Candidate]] = {}
     for one in candidates:
         by_part.setdefault(one.part, []).append(one)

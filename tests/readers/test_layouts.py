@@ -161,6 +161,7 @@ WITH_EXPORT = {
         "[dd.MM.yyyy HH:mm],[kWh],[kWh],[kWh],[kWh]",
         "{t:%d.%m.%Y %R},{other},{out},{kwh},9",
     ),
+    "controlled load": ("Time,Import kWh,Controlled load kWh,Export kWh", "{t:%F %R},{day},{night},{out}"),
     "french": ("Horodatage;Soutirage (kWh);Injection (kWh)", "{t:%d/%m/%Y %Hh%M};«{kwh}»;«{out}»"),
     "italian": ("Data;Energia prelevata (kWh);Energia immessa (kWh)", "{t:%d/%m/%Y %R};«{kwh}»;«{out}»"),
 }

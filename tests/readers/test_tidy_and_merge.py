@@ -86,3 +86,19 @@ def test_merge_does_not_hold_the_readings():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100 * 50 * 1440 * 24 / 4
+
+
+def test_each_meter_has_its_own_zone_group_and_interval(tmp_path):
+    lines = ["a,g,2024-01-15 01:00,5,1800,Europe/Paris", "b,h,2024-01-15 09:00,6,60,Asia/Tokyo"]
+    a, b = merge(
+        open_meters([write(tmp_path / "a.csv", "meter,group,timestamp,power_w,interval_s,timezone", lines)])
+    )
+    assert (a.timestamp_s, a.timezone, a.group, a.interval_s) == (START_S, "Europe/Paris", "g", 1800)
+    assert (b.timestamp_s, b.timezone, b.group, b.interval_s) == (START_S, "Asia/Tokyo", "h", 60)
+
+
+def test_circuits_may_have_any_names(tmp_path):
+    names = ["day_room", "time_switch", "house", "solar", "export", *(f"sub{n}" for n in range(1, 25))]
+    lines = (f"{START_S + 60 * n},500" + f",{n}" * len(names) for n in range(30))
+    meter = read(write(tmp_path / "a.csv", ",".join(["timestamp", "power_w", *names]), lines))
+    assert (list(meter.circuits), meter.power_w.tolist()) == (names, [500] * 30)

@@ -124,7 +124,7 @@ def test_unavailable_ends_a_held_value(tmp_path):
 def test_daily_rows_are_too_coarse(tmp_path):
     path = write(tmp_path / "a.csv", "Date,kWh", rows("{:%F},{}", times(40, 86400), watts(40)))
     with pytest.raises(WattcastError, match="daily, which is too coarse"):
-        read(path, timezone="Europe/London")
+        read(path)
 
 
 USE_W = watts(400)

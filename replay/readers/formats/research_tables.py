@@ -21,7 +21,7 @@ AMPDS_METERS = "WHE RSE GRE MHE B1E BME CWE DWE EQE FRE HPE OFE UTE WOE B2E CDE 
 AMPDS_METER_FILE = re.compile(rf"(?:Electricity_)?({AMPDS_METERS.replace(' ', '|')})", re.IGNORECASE)
 AMPDS_QUANTITY_FILE = re.compile(r"Electricity_([PQSI])", re.IGNORECASE)
 _AMPDS_SUMS = ("ME", "WHE", "MHE", "UNE")
-_TRACEBASE_FILE = re.compile(r"(.*)_\d{4}\.\d\d\.\d\d\.+csv(?:\.\w+)?")
+_TRACEBASE_FILE = re.compile(r"(.*?)_\d{4}\.\d\d\.\d\d.*\.csv(?:\.\w+)?")
 
 
 def read_research_table(

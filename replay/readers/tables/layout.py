@@ -36,6 +36,12 @@ def find_layout(table: Table, times: TimeColumns | None, options: ReadOptions) -
     )
     free = [column for column in range(len(table.names)) if column not in taken]
     is_tidy = {"timestamp", "power_w"} <= {name.lower() for name in table.names}
+    if is_tidy and times:
+        # A circuit may be called `day_room`.
+        free = sorted(
+            {*free, *(c for c in times.others if table.kinds[c] == "number")}
+            - {*times.moment.columns, times.duration}
+        )
     layout = Layout({}, is_tidy=is_tidy)
     if options.meter_column:
         layout.meter = table.named(options.meter_column, "--meter-column")[0]
@@ -47,6 +53,7 @@ def find_layout(table: Table, times: TimeColumns | None, options: ReadOptions) -
     free = [column for column in free if column not in layout.keys]
     layout.spare_keys = [column for column in free if _may_be_key(table, column)][:4]
 
+    wanted = _asked_for(table, options)
     if times and times.slots:
         name = re.sub(r"[\d:]+", " ", table.names[times.slots[0]])
         units = (table.label(column).unit for column in (times.slots[0], *free))
@@ -56,14 +63,13 @@ def find_layout(table: Table, times: TimeColumns | None, options: ReadOptions) -
             column: _tidy_column(table, column) for column in free if _is_tidy_value(table, column)
         }
     else:
-        wanted = _asked_for(table, options)
         for column in free:
             if column in wanted or _is_value(table, column):
                 unit = unit_in(table.sample[column]) or table.label(column).unit
                 layout.values[column] = Column(
                     table.names[column], unit, measured_unit=None if unit else _measured_unit(table, column)
                 )
-    if layout.keys:
+    if layout.keys and not (times and times.slots):
         # Where rows say what they hold, other numbers are codes and flags.
         named = {
             place: column

@@ -50,7 +50,8 @@ def place_in_time(
 ) -> None:
     """Replace the series' stamps with Unix time."""
     if any(np.isnan(offset_s.load()).any() for offset_s in offsets_s):
-        if zone is None and not series.is_tidy:
+        # Daily rows are refused later, and no zone would help.
+        if zone is None and not series.is_tidy and not series.usual_gap_s >= DAY_S:
             raise WattcastError(
                 "its stamps are local time with no offset: give --timezone, such as Europe/London"
             )

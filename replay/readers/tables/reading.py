@@ -17,7 +17,7 @@ from .keys import SECTION, Sections, rows_by_key, series_for
 from .layout import Layout, find_layout, identity_in_title
 from .placing import place_in_time, stamps_are_ends
 from .table import Chunk, Table
-from .time_columns import TimeColumns, find_time_columns
+from .time_columns import TimeColumns, find_time_columns, zone_named_in
 from .timeline import CountedTimeline, Timeline, Times
 
 _EXAMPLES = 3
@@ -30,6 +30,7 @@ class _Gathered:
     series: Series
     meter: str | None
     group: str | None
+    zone: str | None
     offsets_s: list[Parked] = field(default_factory=list)
 
 
@@ -90,7 +91,7 @@ def _read(
                 [table.file],
                 [],
                 Findings(),
-                options.timezone or zone,
+                options.timezone or one.zone or zone,
                 one.group,
                 None if one.meter else identity_in_title(table),
                 is_named=bool(one.meter),
@@ -98,7 +99,9 @@ def _read(
             )
         recording = recordings[one.meter]
         one.series.stamps_are_ends = are_ends
-        place_in_time(one.series, one.offsets_s, zone, timeline.is_standard_time, spool, recording.findings)
+        place_in_time(
+            one.series, one.offsets_s, one.zone or zone, timeline.is_standard_time, spool, recording.findings
+        )
         recording.series.append(one.series)
     for number, recording in enumerate(recordings.values()):
         # A row that cannot be read belongs to no meter, and is counted once.
@@ -109,7 +112,8 @@ def _read(
 def _gather(
     table: Table, timeline: Timeline | CountedTimeline, slots: tuple[int, ...], layout: Layout, spool: Spool
 ) -> list[_Gathered]:
-    keys = [column for column in (layout.meter, layout.group, *layout.keys) if column is not None]
+    about = (layout.meter, layout.group, timeline.zone_column)
+    keys = [column for column in (*about, *layout.keys) if column is not None]
     numbers = [*timeline.number_columns, *(slots or layout.values)]
     gathered: dict[tuple[str, ...], _Gathered] = {}
     sections = Sections(table, layout)
@@ -136,8 +140,9 @@ def _gather(
                         f"it holds over {MAX_SERIES_IN_A_FILE:,} meters and registers, the limit"
                     )
                 cells = dict(zip([*keys, SECTION], key, strict=True))
-                meter, group = (None if c is None else cells[c] or None for c in (layout.meter, layout.group))
-                gathered[key] = _Gathered(series_for(cells, table, layout), meter, group)
+                meter, group, zone = (None if column is None else cells[column] or None for column in about)
+                zone = zone_named_in(zone or "")
+                gathered[key] = _Gathered(series_for(cells, table, layout), meter, group, zone)
             _add_rows(gathered[key], times, values, rows, spool)
             _keep_unreadable(gathered[key].series, values, rows, chunk, per_line)
     if layout.meter is not None:

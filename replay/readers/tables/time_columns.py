@@ -63,7 +63,9 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns | None:
     clocks = [
         column for column, stamps in parsed.items() if column not in dates and _share(stamps.clock_s) > 0.5
     ]
-    slots = _slots(table)
+    has_clock = any(len(set(np.nan_to_num(one.clock_s))) > 1 for one in parsed.values())
+    has_clock |= len(table.sample[0]) == 1 and any(one.clock_s[0] > 0 for one in parsed.values())
+    slots = () if has_clock else _slots(table)
     numbered = [
         column
         for column in asked or every
@@ -92,11 +94,11 @@ def find_time_columns(table: Table, options: ReadOptions) -> TimeColumns | None:
     def merit(moment: Moment) -> tuple[bool, ...]:
         stamps = parsed.get(moment.date[0])
         varies = any(len(set(table.sample[column])) > 1 for column in moment.columns)
-        has_clock = bool(moment.clock) or bool(stamps and _share(stamps.clock_s) > 0.5)
+        is_timed = bool(moment.clock) or bool(stamps and _share(stamps.clock_s) > 0.5)
         is_absolute = (
             bool(stamps and _share(stamps.offset_s) > 0.5) or "utc" in table.label(moment.date[0]).words
         )
-        return not says(moment, "issued"), varies, has_clock, not is_end(moment), is_absolute
+        return not says(moment, "issued"), varies, is_timed, not is_end(moment), is_absolute
 
     moment = max(moments, key=merit)
     found = TimeColumns(moment, slots=slots, others=(*dates, *clocks, *numbered))
@@ -199,10 +201,7 @@ def _slots(table: Table) -> tuple[int, ...]:
         if len(re.findall(r"\d+", name)) == 1 and not label(name).is_foreign:
             by_stem.setdefault(re.sub(r"\d+", "", name), []).append(column)
     longest = max(by_stem.values(), key=len, default=[])
-    has_clock = any(
-        ":" in table.sample[column][-1] for column, kind in enumerate(table.kinds) if kind == "time"
-    )
-    return tuple(longest) if len(longest) in (24, 25, 48, 50, 96, 100, 144, 288) and not has_clock else ()
+    return tuple(longest) if len(longest) in (24, 25, 48, 50, 96, 100, 144, 288) else ()
 
 
 def slot_clocks_s(names: list[str]) -> np.ndarray:

@@ -42,6 +42,7 @@ class Timeline:
         title = " ".join(cell for row in table.title_rows for cell in row)
         zone_cell = table.sample[columns.zone][0] if columns.zone is not None else ""
         self.file_zone = zone_named_in(f"{heading} {zone_cell} {title}")
+        self.zone_column = columns.zone if zone_named_in(zone_cell) else None
         self._offset_s = None if zone_named_in(heading) else offset_named_in(heading)
         if self._offset_s is None and not self.file_zone:
             # Not the zone of a stamp such as the time of the download.
@@ -200,7 +201,7 @@ class CountedTimeline:
 
     text_columns: tuple[int, ...] = ()
     number_columns: tuple[int, ...] = ()
-    said_side, file_zone, is_standard_time = "start", None, False
+    said_side, zone_column, is_standard_time = "start", None, False
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
         if options.start is None or options.step_s is None:
