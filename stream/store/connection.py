@@ -1,13 +1,16 @@
 """An open store, and the one way to write to it: a transaction with conditions."""
 
 import contextlib
+import hashlib
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import hiredis
 import redis
 from redis.backoff import NoBackoff
+from redis.exceptions import NoScriptError
 from redis.retry import Retry
 
 from ...models.errors import WattcastError
@@ -18,6 +21,8 @@ from .settings import RedisSettings
 
 LAYOUT_VERSION = 1
 
+_SCRIPT = Path(__file__).with_name("transaction.lua").read_bytes()
+_SCRIPT_SHA = hashlib.sha1(_SCRIPT, usedforsecurity=False).hexdigest()
 _LOADING_LIMIT_S = 600
 # Lua's `unpack` fails near 8,000 values.
 _VALUES_A_COMMAND = 1000
@@ -58,13 +63,25 @@ class Store:
         # redis-py annotates each reply as possibly awaitable.
         self.redis: Any = client
         self.keys = Keys(prefix)
-        self._script = client.register_script(Path(__file__).with_name("transaction.lua").read_text())
 
     def commit(self, transaction: Transaction) -> None:
-        conditions = transaction.conditions
-        failed: Any = self._script(args=[len(conditions), *conditions, *transaction.commands])
+        arguments = (0, len(transaction.conditions), *transaction.conditions, *transaction.commands)
+        try:
+            failed = self._call(("EVALSHA", _SCRIPT_SHA, *arguments))
+        except NoScriptError:
+            failed = self._call(("EVAL", _SCRIPT, *arguments))
         if failed:
             raise ConflictError({key.decode() for key in failed})
+
+    def _call(self, command: tuple[Value, ...]) -> Any:
+        """redis-py would encode the thousands of arguments one by one, in Python."""
+        pool = self.redis.connection_pool
+        connection = pool.get_connection()
+        try:
+            connection.send_packed_command([hiredis.pack_command(command)])
+            return connection.read_response()
+        finally:
+            pool.release(connection)
 
     def check_format(self) -> None:
         found = self.redis.get(self.keys.format)

@@ -78,6 +78,7 @@ class Feed:
         """Returns how long to pause."""
         partitions = consumer.partitions
         if partitions is None:
+            self._monitor.waiting_for = "kafka to assign partitions"
             return _GATHER_S
         if self._claimed_after != consumer.rebalances:
             await self._take(consumer, partitions)
@@ -161,18 +162,16 @@ class Feed:
         self._chores_s = time.monotonic()
         self._processor.meters.forget_idle(self._processor.settings.idle_after_s)
         self._processor.contexts.look_for_prototypes()
-        self._monitor.passed("redis")
-        await self._weather.find_partitions()
         self._partitions = await self._offsets.partitions(self._topic)
         ends = await self._offsets.ends(self._topic, list(self.claims))
-        self._monitor.passed("kafka")
+        await self._weather.catch_up(find_partitions=True)
         offsets = {number: claim.offset for number, claim in self.claims.items()}
         for number, offset in offsets.items():
             self._monitor.lag.labels(number).set(max(ends[number] - offset, 0))
         is_behind = any(offset < ends[number] for number, offset in offsets.items())
         has_moved = offsets != self._offsets_at_chores
         if has_moved or not is_behind:
-            self._monitor.passed("progress")
+            self._monitor.progressed()
         if has_moved:
             self._offsets_at_chores = offsets
             await self._commit_group_offsets(consumer)
@@ -206,4 +205,5 @@ class Feed:
         else:
             kind, remedy = "kafka", "if it lasts, check the brokers and that the topics exist"
         self._monitor.faults.labels(kind).inc()
+        self._monitor.waiting_for = None if kind == "fenced" else kind
         logs.warning("going back to the last commit", kind=kind, cause=repr(fault), remedy=remedy)

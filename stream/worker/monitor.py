@@ -42,7 +42,7 @@ class Monitor:
         self.error = self._counter("forecast_squared_error", "Their squared error in W², by model.", "model")
         self.lag = self._gauge("lag_records", "Records not yet committed.", "partition")
         self.meters = self._gauge("meters_in_memory", "Meters held by this worker.")
-        self._gauge("healthy", "1 while /healthz passes.").set_function(lambda: not self.problems())
+        self._gauge("healthy", "1 while /healthz passes.").set_function(lambda: not self.problem())
         self.latency = Histogram(
             "wattcast_latency_seconds",
             "From a record's Kafka timestamp to its commit.",
@@ -52,22 +52,21 @@ class Monitor:
         for outcome in OUTCOMES:
             self.readings.labels(outcome)
         self._unhealthy_after_s = unhealthy_after_s
-        self._passed_s: dict[str, float | None] = dict.fromkeys(("kafka", "redis", "progress"))
+        self._progressed_s: float | None = None
+        self.waiting_for: str | None = None
+        """What the last attempt at progress was held up by."""
 
-    def passed(self, check: str) -> None:
-        self._passed_s[check] = time.monotonic()
+    def progressed(self) -> None:
+        self._progressed_s, self.waiting_for = time.monotonic(), None
 
-    def problems(self) -> list[str]:
-        now_s, found = time.monotonic(), []
-        if None in self._passed_s.values():
-            return ["starting"]
-        for check, passed_s in self._passed_s.items():
-            if passed_s is not None and now_s - passed_s > self._unhealthy_after_s:
-                what = (
-                    "no progress through the readings" if check == "progress" else f"no answer from {check}"
-                )
-                found.append(f"{what} for {now_s - passed_s:.0f} s")
-        return found
+    def problem(self) -> str | None:
+        if self._progressed_s is None:
+            problem = "starting"
+        elif (stalled_s := time.monotonic() - self._progressed_s) > self._unhealthy_after_s:
+            problem = f"no progress for {stalled_s:.0f} s"
+        else:
+            return None
+        return f"{problem}, waiting for {self.waiting_for}" if self.waiting_for else problem
 
     @contextlib.contextmanager
     def serving(self, host: str, port: int | None) -> Iterator[None]:
@@ -112,9 +111,9 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/metrics":
             self._answer(200, CONTENT_TYPE_LATEST, generate_latest(monitor.registry))
         elif path == "/healthz":
-            problems = monitor.problems()
-            body = json.dumps({"healthy": not problems, "problems": problems}).encode()
-            self._answer(503 if problems else 200, "application/json", body)
+            problem = monitor.problem()
+            body = json.dumps({"healthy": not problem, "problem": problem}).encode()
+            self._answer(503 if problem else 200, "application/json", body)
         else:
             self._answer(404, "text/plain", b"try /metrics or /healthz\n")
 

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import gc
 import signal
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 
 import redis
 from aiokafka import AIOKafkaConsumer
@@ -38,7 +38,7 @@ def run_worker(job: Job, kafka: KafkaSettings, redis_settings: RedisSettings) ->
     # Until the loop takes the signal over, there is nothing to drain.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
-        contextlib.suppress(KeyboardInterrupt),
+        _logging_the_end(),
         monitor.serving(settings.metrics_host, settings.metrics_port),
         open_store(redis_settings, create=True) as store,
     ):
@@ -51,6 +51,20 @@ def run_worker(job: Job, kafka: KafkaSettings, redis_settings: RedisSettings) ->
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
         asyncio.run(_run(store, job, kafka, monitor))
+
+
+@contextlib.contextmanager
+def _logging_the_end() -> Iterator[None]:
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            yield
+    except WattcastError as error:
+        logs.error("cannot go on", cause=str(error))
+        raise
+    except Exception:
+        # Through the log, which strikes out secrets.
+        logs.error("failed", traceback=True)
+        raise WattcastError("the worker failed, with nothing lost: the log has the traceback") from None
     logs.info("stopped")
 
 

@@ -1,14 +1,18 @@
 """Every worker reads the whole weather topic, as any of its meters may be in any region."""
 
 import asyncio
+import time
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
 
 from ..messages import encode
+from . import logs
 from .offsets import Offsets
 from .processor import Processor
 
 _STALLED_AFTER_S = 10
+_RETRY_AFTER_S = 30
 
 
 class WeatherFeed:
@@ -16,15 +20,29 @@ class WeatherFeed:
         self._consumer, self._offsets, self._processor = consumer, offsets, processor
         self._topic = processor.topics.weather_topic
         self._positions: dict[int, int] = {}
+        self._retry_s = 0.0
 
-    async def find_partitions(self) -> None:
+    async def catch_up(self, find_partitions: bool = False) -> None:
+        """Once it returns, all weather that was sent before the call is known, if the topic can be read."""
+        if time.monotonic() < self._retry_s:
+            return
+        try:
+            if find_partitions or not self._positions:
+                await self._find_partitions()
+            await self._read_to_the_end()
+        except (KafkaError, TimeoutError) as fault:
+            # Weather is optional, so it must not hold the readings up.
+            self._retry_s = time.monotonic() + _RETRY_AFTER_S
+            self._processor.monitor.faults.labels("weather").inc()
+            logs.warning("going on without new weather", topic=self._topic, cause=repr(fault))
+
+    async def _find_partitions(self) -> None:
         partitions = await self._offsets.partitions(self._topic)
         if partitions != list(self._positions):
             self._consumer.assign([TopicPartition(self._topic, number) for number in partitions])
             self._positions = dict.fromkeys(partitions, 0)
 
-    async def catch_up(self) -> None:
-        """Once it returns, all weather that was sent before the call is known."""
+    async def _read_to_the_end(self) -> None:
         ends = await self._offsets.ends(self._topic, list(self._positions))
         for number, end in ends.items():
             partition = TopicPartition(self._topic, number)

@@ -31,12 +31,25 @@ def test_kafka_restarted(redis_server, tmp_path):
         deployment.wait_until_committed()
         deployment.send(live(0, 400))
         kafka.kill()
-        workers[0].wait_for(lambda: "no answer from kafka" in workers[0].get("/healthz")[1], "ill health")
+        workers[0].wait_for(lambda: "s, waiting for kafka" in workers[0].get("/healthz")[1], "ill health")
         kafka.start()
         deployment.send(live(400, 430))
         deployment.assert_unbroken()
         for worker in workers:
             worker.wait_for(lambda worker=worker: worker.get("/healthz")[0] == 200, "health")
+
+        kafka.kill()
+        workers[0].stop()
+
+
+def test_forecasts_go_on_without_the_weather_topic(deployment):
+    deployment.send(history())
+    worker = deployment.start_worker()
+    deployment.wait_until_committed()
+    deployment.admin(lambda admin: admin.delete_topics([deployment.topics.weather_topic]))
+    worker.wait_for_event("going on without new weather")
+    deployment.send(live())
+    deployment.assert_unbroken()
 
 
 def test_transactions_leave_gaps_and_aborted_readings_do_not_count(deployment):

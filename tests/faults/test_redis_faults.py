@@ -39,7 +39,7 @@ def test_redis_restarted(running, own_redis):
     (worker,) = running.workers
     own_redis.kill()
     running.send(live(30, 80))
-    worker.wait_for(lambda: "no answer from redis" in worker.get("/healthz")[1], "ill health")
+    worker.wait_for(lambda: "s, waiting for redis" in worker.get("/healthz")[1], "ill health")
     assert worker.get("/healthz")[0] == 503
     own_redis.start()
     running.store.redis.connection_pool.disconnect()

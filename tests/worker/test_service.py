@@ -73,7 +73,7 @@ def test_a_replay_through_two_workers_equals_the_replay_in_process(deployment, t
     assert all(accepted())
     for worker in workers:
         worker.wait_for(lambda worker=worker: worker.metric("wattcast_lag_records") == 0, "no lag")
-        assert worker.get("/healthz") == (200, '{"healthy": true, "problems": []}')
+        assert worker.get("/healthz") == (200, '{"healthy": true, "problem": null}')
         assert worker.metric("wattcast_latency_seconds_count") > 0
     for worker in workers:
         worker.stop()
@@ -182,15 +182,14 @@ def test_logs_are_json_without_secrets(capsys, monkeypatch):
     assert theirs["event"] == "login ***\nfailed"
 
 
-def test_health_needs_both_servers_and_progress(monkeypatch):
+def test_health_reflects_progress(monkeypatch):
     now_s = 1000
     monkeypatch.setattr("wattcast.stream.worker.monitor.time.monotonic", lambda: now_s)
     monitor = Monitor(unhealthy_after_s=60)
-    assert monitor.problems() == ["starting"]
-    for check in ("kafka", "redis", "progress"):
-        monitor.passed(check)
-    assert monitor.problems() == []
-    now_s += 61
-    monitor.passed("kafka")
-    monitor.passed("redis")
-    assert monitor.problems() == ["no progress through the readings for 61 s"]
+    assert monitor.problem() == "starting"
+    monitor.progressed()
+    monitor.waiting_for = "redis"
+    now_s += 60
+    assert monitor.problem() is None
+    now_s += 1
+    assert monitor.problem() == "no progress for 61 s, waiting for redis"

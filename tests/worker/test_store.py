@@ -1,5 +1,6 @@
 """Transactions, documents, the embedded server, and the ways to reach a Redis."""
 
+import contextlib
 import subprocess
 import sys
 import uuid
@@ -51,11 +52,13 @@ def test_documents_get_one_version_each_and_old_ones_go(store):
 @pytest.mark.parametrize("name", ["short", "a very long name, 100% " * 6])
 def test_the_embedded_store_is_shared_and_keeps_its_data(tmp_path, name):
     settings = RedisSettings(data_dir=tmp_path / name)
-    with open_store(settings, create=True) as first:
-        first.redis.set("kept", 1)
-        with open_store(settings) as second:
-            assert second.redis.get("kept") == b"1"
-        assert first.redis.config_get("port")["port"] == "0"
+    with contextlib.ExitStack() as later:
+        with open_store(settings, create=True) as first:
+            first.redis.set("kept", 1)
+            second = later.enter_context(open_store(settings))
+            server = first.redis.info()["run_id"]
+        assert second.redis.info()["run_id"] == server
+        assert second.redis.config_get("port")["port"] == "0"
     with pytest.raises(redis.ConnectionError):
         first.redis.ping()
     with open_store(settings) as again:
