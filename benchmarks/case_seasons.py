@@ -37,7 +37,6 @@ RUNS = [
     ("seasonal", ("wattcast", "durations")),
     ("none", ("printed",)),
     ("seasonal", ("printed",)),
-    ("time-of-day", ("wattcast", "durations")),
     (None, ("similar", "arima", "neural", "last")),
 ]
 

@@ -49,7 +49,7 @@ def command(
         sections = []
         results = [MeterResult(source.meter, notes=source.notes) for source in sources]
         if minutes:
-            setup = Setup(options, engine, model, book, fleet_prototypes(sources, engine.timezone))
+            setup = Setup(options, engine, model, book, fleet_prototypes(sources, engine.timezone, model))
             results = _score(sources, setup)
             sections.append(minutes_section(results, setup))
         if day_ahead:

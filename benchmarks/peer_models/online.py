@@ -17,7 +17,8 @@ class Snarimax:
     history_minutes = DailyProfile.history_minutes
 
     def __init__(self) -> None:
-        regressor = linear_model.LinearRegression(optim.SGD(0.001), intercept_lr=0)
+        # With a faster rate, or river's default of scaled inputs, the recursion blows up on some homes.
+        regressor = linear_model.LinearRegression(optim.SGD(0.0001), intercept_lr=0)
         self.model = time_series.SNARIMAX(p=8, d=0, q=1, regressor=regressor)
         self.profile = DailyProfile()
         self.seen = 0

@@ -57,6 +57,9 @@ def in_parallel(work: Callable[[Item], Value], items: Sequence[Item], jobs: int 
     if jobs < 2:
         yield from map(work, items)
         return
+    # Each process has a core at most, on which the libraries' own threads would only spin.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     pool = ProcessPoolExecutor(jobs, get_context("spawn"))
     try:
         yield from pool.map(work, items)

@@ -78,6 +78,7 @@ def test_appliance_scores_agree_with_the_independent_scorer(data, real_home, tmp
     expected = yardstick(data, "appliances", tmp_path / "out.csv", real_home[0], *teaching)[metric]
     ours = scores(*real_home, *teaching, "--models", "wattcast", "--every", 180)["meters"]["ukdale2"]
     assert ours["disaggregation"][metric] == pytest.approx(expected, abs=1e-3)
+    assert expected > (0.6 if teaching else 0.2)
 
 
 def test_tables_and_report(tmp_path):
