@@ -87,15 +87,16 @@ def find_segments(homes: Sequence[Demand], prices: Prices, options: SegmentOptio
 
     clusters = np.unique(clustering.labels)
     members = [np.flatnonzero(clustering.labels == cluster) for cluster in clusters]
-    services = [together(homes[home].service for home in group) for group in members]
+    services = [together(homes[home].service for home in group.tolist()) for group in members]
     costs = np.array([service.cost_per_mwh or prices.per_mwh[0] for service in services])
     tier_names = tiers(costs, np.array([len(group) for group in members]))
     variations = [home.deviation_w / home.service.drawn_w for home in homes if home.service.drawn_w > 0]
     variation = float(np.median(variations)) if variations else 0.0
 
     segments, labels = [], np.empty(len(homes), np.int64)
-    for rank, i in enumerate(np.argsort(costs, kind="stable").tolist()):
-        centre, reach = int(clustering.centres[clusters[i]]), float(clustering.distance[members[i]].max())
+    for rank, i in enumerate(sorted(range(len(costs)), key=lambda i: costs[i])):
+        centre = int(clustering.centres[clusters[i]])
+        reach = float(clustering.distance[members[i]].max())
         signature_cost = signature_cost_per_mwh(homes[centre].shape, variation, prices)
         segments.append(Segment(members[i], centre, reach, tier_names[i], services[i], signature_cost))
         labels[members[i]] = rank
