@@ -73,7 +73,7 @@ class Store:
         if failed:
             raise ConflictError({key.decode() for key in failed})
 
-    def _call(self, command: tuple[Value, ...]) -> Any:
+    def _call(self, command: tuple[Any, ...]) -> Any:
         """redis-py would encode the thousands of arguments one by one, in Python."""
         pool = self.redis.connection_pool
         connection = pool.get_connection()

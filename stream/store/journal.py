@@ -41,7 +41,11 @@ class Journal:
     def prototypes(self, version: int) -> Prototypes | None:
         if version not in self._versions:
             document = self._documents.get(PROTOTYPES, version)
-            self._versions[version] = document and state.load(document.body, Prototypes)
+            try:
+                self._versions[version] = None if document is None else state.load(document.body, Prototypes)
+            except state.StateError:
+                # Meters can learn their own, and the next refit replaces the document.
+                self._versions[version] = None
         return self._versions[version]
 
     def forget_prototypes(self) -> None:

@@ -4,6 +4,7 @@ import secrets
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 import redis
 
 from ...models import state
@@ -142,8 +143,8 @@ def _durations(appliance: ApplianceSummary, label: str | None) -> bytes:
             "typical_off_minutes": _rounded(appliance.typical_off_minutes),
             "runs_per_day": _rounded(appliance.runs_per_day),
             "minutes": appliance.duration_edges_minutes,
-            "on_survival": [round(chance * 1000) / 1000 for chance in appliance.on_survival],
-            "off_survival": [round(chance * 1000) / 1000 for chance in appliance.off_survival],
+            "on_survival": np.round(appliance.on_survival, 3).tolist(),
+            "off_survival": np.round(appliance.off_survival, 3).tolist(),
         }
     )
 

@@ -12,6 +12,7 @@ import time
 import redis
 from aiokafka import errors as kafka_errors
 from faust.exceptions import ProducerSendError
+from redis.exceptions import NoPermissionError
 
 from ...models.errors import WattcastError
 from ..store.connection import ConflictError
@@ -189,7 +190,7 @@ class Feed:
             raise WattcastError(
                 f"Kafka refuses the worker ({cause}): check its ACLs, and the topics' max.message.bytes"
             ) from None
-        if isinstance(fault, (redis.AuthenticationError, redis.exceptions.NoPermissionError)):
+        if isinstance(fault, (redis.AuthenticationError, NoPermissionError)):
             raise fault
         if isinstance(fault, redis.ResponseError) and "WRONGTYPE" in str(fault):
             raise WattcastError(

@@ -14,7 +14,7 @@ from ..store.connection import Transaction
 from ..store.journal import JournalledContext, encode_entry
 from ..store.keys import Keys
 from ..store.meters import MeterRow
-from ..store.recent import encode_step, recent_steps, step_index
+from ..store.recent import step_index
 from .settings import WorkerSettings
 
 CHECKED_MINUTES = 60
@@ -55,12 +55,7 @@ class LiveMeter:
         return reading.timestamp_s - self.row.last_s > 1.5 * self.row.spacing_s
 
     def note(
-        self,
-        reading: Reading,
-        contexts: list[JournalledContext],
-        result: Result,
-        partition: int,
-        recent: bool,
+        self, reading: Reading, contexts: list[JournalledContext], result: Result, partition: int
     ) -> None:
         changes, row = self.begin(), self.row
         if result.outcome != "rejected":
@@ -82,8 +77,6 @@ class LiveMeter:
             changes.appliances = True
         self.next_start_s, self.nilm_revision = forecaster.next_start_s, forecaster.nilm.revision
         changes.events += result.events
-        if recent:
-            changes.recent += map(encode_step, recent_steps(result))
         if result.forecasts:
             row.status = result.forecasts[-1].status
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
-from typing import Self
+from typing import Self, cast
 
 import faust
 
@@ -56,7 +56,8 @@ class LocalPipeline:
         self._claim.receive(records, end)
         while self._claim.waiting:
             turn = Turn([self._claim])
-            await self._channel.put(turn)
+            # A channel takes plain values as well as events.
+            await self._channel.put(cast(faust.EventT, turn))
             try:
                 await turn.done
             except ConflictError:

@@ -20,9 +20,10 @@ from ..fleet.store import withdraw
 from ..messages import Reading, Rejected, encode
 from ..store.connection import ConflictError, Store, Transaction
 from ..store.meters import new_revision
+from ..store.recent import encode_step, recent_steps
 from . import logs
 from .claim import Claim, Record
-from .day_contexts import DayContexts, MeterContexts
+from .day_contexts import DayContexts
 from .job import Job
 from .live_meter import LiveMeter
 from .meter_cache import MeterCache
@@ -142,11 +143,20 @@ class Processor:
         contexts = self.contexts.for_meter(meter, claim.pinned.get(record.offset, ()))
         for reading in readings:
             contexts.given = []
-            result, messages = self._forecast(meter, reading, contexts, is_fresh)
-            meter.note(reading, contexts.given, result, claim.number, reading.timestamp_s > recent_from_s)
+            try:
+                result = self.engine.apply(meter.state, reading, contexts, is_fresh)
+                messages = result.messages(self.topics)
+                recent = recent_steps(result) if reading.timestamp_s > recent_from_s else ()
+                self.totals.add(claim.number, result)
+                meter.begin().recent += map(encode_step, recent)
+            except (redis.RedisError, MemoryError):
+                raise
+            except Exception as error:
+                result = self._undo(meter, reading, error)
+                messages = result.messages(self.topics)
+            meter.note(reading, contexts.given, result, claim.number)
             batch.messages += [(topic, key, value) for topic, value in messages]
             batch.outcomes[result.outcome] += 1
-            self.totals.add(claim.number, result)
             batch.withheld += bool(result.closed) and not is_fresh
             if errors_w := meter.errors_w(result):
                 batch.errors_w.append(errors_w)
@@ -160,22 +170,15 @@ class Processor:
             self.meters.forget([batch.meters.pop(first.meter).row.meter])
         return True
 
-    def _forecast(
-        self, meter: LiveMeter, reading: Reading, contexts: MeterContexts, publish: bool
-    ) -> tuple[Result, list[tuple[str, bytes]]]:
-        try:
-            result = self.engine.apply(meter.state, reading, contexts, publish)
-            return result, result.messages(self.topics)
-        except (redis.RedisError, MemoryError):
-            raise
-        except Exception as error:
-            logs.error("the models failed on a reading", traceback=True, meter=reading.meter)
-            self.monitor.faults.labels("model_error").inc()
-            self.meters.undo_last_reading(meter)
-            result = Result(meter.state, 0)
-            result.outcome = "rejected"
-            result.reject(reading, f"the models failed on this reading, which is a bug: {error!r}")
-            return result, result.messages(self.topics)
+    def _undo(self, meter: LiveMeter, reading: Reading, error: Exception) -> Result:
+        """A bug that one meter meets must not stop the others."""
+        logs.error("the models failed on a reading", traceback=True, meter=reading.meter)
+        self.monitor.faults.labels("model_error").inc()
+        self.meters.undo_last_reading(meter)
+        result = Result(meter.state, 0)
+        result.outcome = "rejected"
+        result.reject(reading, f"the models failed on this reading, which is a bug: {error!r}")
+        return result
 
     def _is_fresh(self, claim: Claim, record: Record) -> bool:
         if record.is_replay or not self.settings.stale_after_s:

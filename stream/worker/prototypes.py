@@ -6,9 +6,10 @@ import numpy as np
 
 from ...models import state
 from ...models.clock import DAY_S
-from ...models.days import Prototypes, learn_prototypes
+from ...models.days import learn_prototypes
 from ..store.connection import Store
 from ..store.documents import PROTOTYPES
+from ..store.journal import Journal
 from ..store.reader import StoreReader
 from . import logs
 
@@ -30,9 +31,8 @@ class PrototypeLearner:
         if len(rows) < LEAST_METERS:
             return
         day = int(statistics.median_low(row.last_s for row in rows) // DAY_S)
-        current = self._reader.documents.get(PROTOTYPES)
-        learned_day = current and state.load(current.body, Prototypes).version
-        if day == self._tried_day or (learned_day and learned_day // REFIT_DAYS >= day // REFIT_DAYS):
+        current = Journal(self._store).prototypes(self._reader.documents.version(PROTOTYPES))
+        if day == self._tried_day or (current and current.version // REFIT_DAYS >= day // REFIT_DAYS):
             return
         self._tried_day = day
         days_w = [days for name in names if len(days := self._complete_days_w(name, day)) >= LEAST_DAYS]

@@ -5,6 +5,7 @@ import contextlib
 import gc
 import signal
 from collections.abc import AsyncIterator, Iterator
+from typing import Any
 
 import redis
 from aiokafka import AIOKafkaConsumer
@@ -130,7 +131,7 @@ async def _run(store: Store, job: Job, kafka: KafkaSettings, monitor: Monitor) -
 @contextlib.asynccontextmanager
 async def _feed(kafka: KafkaSettings, processor: Processor) -> AsyncIterator[Feed]:
     options = kafka.client_options()
-    reading = options | {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
+    reading: dict[str, Any] = options | {"isolation_level": "read_committed", "auto_offset_reset": "earliest"}
     async with (
         connected(AIOKafkaAdminClient(**options), kafka) as admin,
         connected(AIOKafkaConsumer(**reading), kafka) as asker,

@@ -21,12 +21,15 @@ class Subscription:
 
     meter: Annotated[list[str] | None, "Only this meter; give it again for more."] = None
     from_beginning: Annotated[bool, "Start with the oldest message that Kafka keeps."] = False
+    back: Annotated[int, "Otherwise, start this many messages before the end of each partition."] = 5
     count: Annotated[int | None, "Stop after this many messages."] = None
     quiet_s: Annotated[float | None, "Stop when nothing has come for this long."] = None
 
     def __post_init__(self) -> None:
         if (self.count is not None and self.count < 1) or (self.quiet_s is not None and not self.quiet_s > 0):
             raise WattcastError("--count and --quiet-s must be above 0")
+        if self.back < 0:
+            raise WattcastError("--back must be 0 or more")
 
 
 async def subscribe(kafka: KafkaSettings, topic: str, wanted: Subscription) -> AsyncGenerator[bytes, None]:
@@ -35,8 +38,9 @@ async def subscribe(kafka: KafkaSettings, topic: str, wanted: Subscription) -> A
 
     consumer = AIOKafkaConsumer(
         **kafka.client_options(),
-        auto_offset_reset="earliest" if wanted.from_beginning else "latest",
+        auto_offset_reset="earliest",
         isolation_level="read_committed",
+        fetch_max_wait_ms=100,
     )
     keys = {meter.encode() for meter in wanted.meter or ()}
     left = wanted.count or float("inf")
@@ -44,6 +48,8 @@ async def subscribe(kafka: KafkaSettings, topic: str, wanted: Subscription) -> A
         async with connected(consumer, kafka):
             await _wait_for_topic(consumer, topic)
             consumer.subscribe([topic])
+            if not wanted.from_beginning:
+                await _seek_near_the_end(consumer, wanted.back)
             heard_s = time.monotonic()
             while wanted.quiet_s is None or time.monotonic() - heard_s < wanted.quiet_s:
                 for records in (await consumer.getmany(timeout_ms=200)).values():
@@ -65,6 +71,14 @@ async def _wait_for_topic(consumer: Any, topic: str) -> None:
             others = ", ".join(sorted(known)[:20]) or "none"
             raise WattcastError(f"Kafka has no topic {topic!r}: start a worker, or name one of: {others}")
         await asyncio.sleep(0.25)
+
+
+async def _seek_near_the_end(consumer: Any, back: int) -> None:
+    while not (partitions := list(consumer.assignment())):
+        await asyncio.sleep(0.02)
+    # An offset that Kafka has dropped is reset to the oldest.
+    for partition, end in (await consumer.end_offsets(partitions)).items():
+        consumer.seek(partition, max(end - back, 0))
 
 
 def summary(value: bytes) -> str:

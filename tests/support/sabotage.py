@@ -2,7 +2,7 @@
 
 python sabotage.py STEP SIGNAL worker ...
 
-It strikes once, in the first batch that closes a day with its minute forecast, when every step has work.
+It strikes once, in the first batch to reach the midnight of the tests' live readings, when every step has work.
 """
 
 import os
@@ -13,6 +13,7 @@ from wattcast.cli.main import main
 from wattcast.stream.worker.processor import Processor
 from wattcast.stream.worker.totals import Totals
 
+MIDNIGHT = b'"start":"2023-11-17T00:00:00Z"'
 STEPS = ("applied", "pinned", "half published", "published", "committed", "totals stored", "totals published")
 
 
@@ -27,8 +28,9 @@ def sabotage(step, strike):
             strike()
 
     def pin_between(self, batch, claims):
-        topics = {topic for topic, _, _ in batch.messages}
-        if not armed and {self.topics.minutes_topic, self.topics.day_ahead_topic} <= topics:
+        if not armed and any(
+            to == self.topics.day_ahead_topic and MIDNIGHT in text for to, _, text in batch.messages
+        ):
             armed.append(True)
         reach("applied")
         pin(self, batch, claims)
