@@ -21,9 +21,10 @@ AGE_EDGES = (
 OLDEST = AGE_EDGES[-1]
 AGE_BINS = len(AGE_EDGES)
 AGE_BIN = (np.searchsorted(AGE_EDGES, np.arange(OLDEST + 1), side="right") - 1).clip(0).astype(np.uint8)
-# There are many more pairs than appliances, so their bins are three times as wide.
-PAIR_BINS = AGE_BINS // 3
-PAIR_AGE_BIN = AGE_BIN // 3
+# There are many more pairs than appliances, so several bins are joined into one of theirs.
+PAIR_BINS = 6
+_JOINED = np.outer(np.arange(AGE_BINS + 1), np.arange(AGE_BINS)) // AGE_BINS
+"""[bins, age bin]: the bin that it falls into, in a table with that many."""
 
 ENDED, AT_RISK = 0, 1
 # The columns of a table of present spells. AGE is 0 before the first minute.
@@ -52,7 +53,9 @@ def pair_index(first: int, second: int) -> int:
 @kernel
 def _hazard(tables: Floats, season: int, who: int, state: int, age_bin: int, younger: float) -> float:
     """`younger` is the hazard of the bin before, or 0. It carries on to ages that no spell has reached."""
-    prior_minutes = _PRIOR_MINUTES[state, age_bin * 3 if tables.shape[4] == PAIR_BINS else age_bin]
+    prior_minutes = _PRIOR_MINUTES[
+        state, age_bin if tables.shape[4] == AGE_BINS else age_bin * AGE_BINS // tables.shape[4]
+    ]
     if younger * prior_minutes > 1.0:
         prior_minutes = 1.0 / younger
     hazard = (tables[0, who, state, ENDED, age_bin] + _PRIOR_ENDINGS) / (
@@ -105,7 +108,7 @@ def observe(
     """Count one minute, `gap` unread minutes after the last.
 
     Returns how many appliances switched; `switches` gets each one's slot and the length of the spell that
-    ended, or 0 if that is unknown. `hourly` [who, state, ENDED or AT_RISK, hour] counts the endings in each
+    ended, or 0 if that is unknown. `hourly` [who, ENDED or AT_RISK, hour] counts the starts in each
     hour of the day, beside those that age alone would have explained.
     """
     switched = 0
@@ -115,20 +118,20 @@ def observe(
         state, before, age = int(on[who]), spells[who, STATE], spells[who, AGE]
         age_bin = int(AGE_BIN[min(age, OLDEST)])
         whole = age > 0 and gap == 0 and spells[who, START_SEEN] == 1
-        if whole:
-            hourly[who, before, AT_RISK, hour] += _hazard(tables, season, who, before, age_bin, 0.0)
-            hourly[who, before, ENDED, hour] += 1.0 if state != before else 0.0
+        if whole and not before:
+            hourly[who, AT_RISK, hour] += _hazard(tables, season, who, before, age_bin, 0.0)
+            hourly[who, ENDED, hour] += state
         if state != before:
             switches[switched, 0] = who
             switches[switched, 1] = age if whole else 0
             switched += 1
         _advance(tables, spells, who, state, age_bin, season, gap)
-    pair = 0
+    pair, joined = 0, _JOINED[pair_tables.shape[4]]
     for first in range(len(members)):
         for second in range(first):
             if ids[members[first]] and ids[members[second]]:
                 state = int(on[members[first]] and on[members[second]])
-                age_bin = int(PAIR_AGE_BIN[min(pair_spells[pair, AGE], OLDEST)])
+                age_bin = int(joined[AGE_BIN[min(pair_spells[pair, AGE], OLDEST)]])
                 _advance(pair_tables, pair_spells, pair, state, age_bin, season, gap)
             pair += 1
     return switched
@@ -149,18 +152,17 @@ def hazards(tables: Floats, season: int) -> Floats:
 
 @kernel
 def hour_factors(hourly: Floats, first_hour: int, hours: int) -> Floats:
-    """[who, state, hours from now]: by how much that hour of the day multiplies the hazard."""
-    result = np.empty((len(hourly), 2, hours))
+    """[who, state, hours from now]: by how much that hour multiplies the hazard, which it does when OFF."""
+    result = np.ones((len(hourly), 2, hours))
     for who in range(len(hourly)):
-        for state in range(2):
-            for ahead in range(hours):
-                ended = expected = _HOUR_PRIOR_ENDINGS
-                for offset in range(-1, 2):
-                    hour = (first_hour + ahead + offset + 24) % 24
-                    weight = 0.3 if offset else 1.0
-                    ended += weight * hourly[who, state, ENDED, hour]
-                    expected += weight * hourly[who, state, AT_RISK, hour]
-                result[who, state, ahead] = ended / expected
+        for ahead in range(hours):
+            started = expected = _HOUR_PRIOR_ENDINGS
+            for offset in range(-1, 2):
+                hour = (first_hour + ahead + offset + 24) % 24
+                weight = 0.3 if offset else 1.0
+                started += weight * hourly[who, ENDED, hour]
+                expected += weight * hourly[who, AT_RISK, hour]
+            result[who, 0, ahead] = started / expected
     return result
 
 
@@ -191,7 +193,7 @@ def pair_habits(
     count = len(members)
     correlation = np.zeros((count, count))
     stays_on = np.zeros((len(horizons), count, count))
-    share = np.empty(count)
+    share, joined = np.empty(count), _JOINED[pair_tables.shape[4]]
     for first in range(count):
         share[first] = _share_on(tables, members[first])
         for second in range(first):
@@ -205,7 +207,7 @@ def pair_habits(
             survival, hazard, last_bin, minute = 1.0, 0.0, -1, 0
             for index in range(len(horizons)):
                 while minute < horizons[index]:
-                    age_bin = int(PAIR_AGE_BIN[min(pair_spells[pair, AGE] + minute, OLDEST)])
+                    age_bin = int(joined[AGE_BIN[min(pair_spells[pair, AGE] + minute, OLDEST)]])
                     while last_bin < age_bin:
                         last_bin += 1
                         hazard = _hazard(pair_tables, season, pair, 1, last_bin, _CARRIED * hazard)
@@ -217,7 +219,7 @@ def pair_habits(
 
 def survival(hazard: Floats, age: int, minutes: int) -> Floats:
     """P(T >= age + m | T >= age) for m = 1 to `minutes`, from one row of `hazards`."""
-    age_bin = AGE_BIN if len(hazard) == AGE_BINS else PAIR_AGE_BIN
+    age_bin = _JOINED[len(hazard)][AGE_BIN]
     return np.cumprod(1.0 - hazard[age_bin[np.minimum(age + np.arange(minutes), OLDEST)]])
 
 

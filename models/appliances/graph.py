@@ -12,9 +12,9 @@ import numpy as np
 from ..kernel import Bools, Floats, Ints, kernel
 
 # By minute ahead. The threshold that gives the best F1 is half that F1, which falls from 1 to about 0.5.
-ON_THRESHOLD = 0.25 + 0.25 * np.exp(-np.arange(180) / 20)
-# An appliance less likely than this is OFF, and is left out of the clustering.
-_LEAST_CHANCE = 0.18
+ON_THRESHOLD = 0.27 + 0.23 * np.exp(-np.arange(180) / 45)
+# An appliance less likely than this is OFF. Clustered, it would be drawn to whatever is surely ON.
+LEAST_CHANCE = 0.85 * ON_THRESHOLD
 
 
 @kernel
@@ -42,25 +42,13 @@ def distances(
 
 
 @kernel
-def vertices(p_on: Floats, members: Ints, nearest_horizon: Ints, horizons: int, lazy: bool) -> Bools:
-    """[horizon, member]: who is clustered.
-
-    If `lazy`, nobody is at a horizon where no appliance passes the threshold. No cluster could pass it
-    there, so the ON-set is the same.
-    """
+def vertices(p_on: Floats, members: Ints, nearest_horizon: Ints, horizons: int) -> Bools:
+    """[horizon, member]: who is likely enough, in a minute that uses this horizon, to be clustered."""
     result = np.zeros((horizons, len(members)), np.bool_)
-    needed = np.zeros(horizons, np.bool_)
     for i in range(len(members)):
         for minute in range(p_on.shape[1]):
-            chance = p_on[members[i], minute]
-            if chance > _LEAST_CHANCE:
+            if p_on[members[i], minute] > LEAST_CHANCE[minute]:
                 result[nearest_horizon[minute], i] = True
-                if chance > ON_THRESHOLD[minute]:
-                    needed[nearest_horizon[minute]] = True
-    for index in range(horizons):
-        if lazy and not needed[index]:
-            for i in range(len(members)):
-                result[index, i] = False
     return result
 
 
@@ -92,7 +80,9 @@ def on_sets(
             for i in range(len(members) if size else 0):
                 if labels[index, i] == cluster:
                     for minute in range(start, end):
-                        result[members[i], minute] = surplus_w[minute] > 0.0
+                        result[members[i], minute] = (
+                            surplus_w[minute] > 0.0 and p_on[members[i], minute] > LEAST_CHANCE[minute]
+                        )
         start = end
     for who in range(count):
         if outside[who]:

@@ -32,15 +32,15 @@ class Habits:
         "tables",
     )
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, pair_bins: int = PAIR_BINS) -> None:
         contexts = 5 if context in ("seasonal", "both") else 1
         self.by_hour = context in ("time-of-day", "both")
         self.day = self.season = 0
         self.ids: Ints = np.zeros(0, np.int64)
         self.members: Ints = np.zeros(0, np.int64)
         self.tables = durations.new_tables(contexts, 0, AGE_BINS)
-        self.pair_tables = durations.new_tables(contexts, 0, PAIR_BINS)
-        self.hourly: Floats = np.zeros((0, 2, 2, 24), np.float32)
+        self.pair_tables = durations.new_tables(contexts, 0, pair_bins)
+        self.hourly: Floats = np.zeros((0, 2, 24), np.float32)
         self.spells: Ints = np.zeros((0, 3), np.int32)
         self.pair_spells: Ints = np.zeros((0, 3), np.int32)
         self.switches: Ints = np.zeros((0, 2), np.int32)

@@ -28,7 +28,7 @@ class Outlook(NamedTuple):
     """[horizon, member]; -1 for an appliance that was not clustered."""
 
 
-def look_ahead(habits: Habits, level_w: Floats, load: Ints, minute_of_day: int, lazy: bool = True) -> Outlook:
+def look_ahead(habits: Habits, level_w: Floats, load: Ints, minute_of_day: int) -> Outlook:
     """Rebuild the graph for a forecast that starts at `minute_of_day`."""
     members = habits.members
     if habits.by_hour:
@@ -41,7 +41,7 @@ def look_ahead(habits: Habits, level_w: Floats, load: Ints, minute_of_day: int, 
         habits.tables, members, habits.pair_tables, habits.pair_spells, habits.season, GRID
     )
     distances = graph.distances(p_on, members, load, correlation, stays_on, GRID)
-    clusters = cluster_graphs(distances, graph.vertices(p_on, members, NEAREST_HORIZON, len(GRID), lazy))
+    clusters = cluster_graphs(distances, graph.vertices(p_on, members, NEAREST_HORIZON, len(GRID)))
     on_set = graph.on_sets(p_on, level_w, load, members, clusters, NEAREST_HORIZON)
     return Outlook(p_on, on_set, distances, clusters)
 

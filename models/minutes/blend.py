@@ -8,21 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernel import Bools, Floats, Ints
+from ..kernel import Bools, Floats
 from ..results import HORIZON_MINUTES
 from ..state import stored
 from . import regression
 from .analogs import sequels
-from .experts import SPAN_ENDS, Expert, appliance_curves, expert_table
+from .experts import SPAN_ENDS, appliance_curves, expert_table
 from .history import RECENT_MINUTES, SLOT_MINUTES, History, unroll
+from .notes import Notes
 from .profiles import profiles
 from .recipes import LAYOUT, MOMENTS, PAIRS, PRIOR_WEIGHTS, TUNING, WEIGHT_SET_OF_SPAN, WEIGHT_SETS
 from .regression import TURN_MINUTES
 
-# Each span keeps a ring of notes, as many as are written before the first of them comes due.
-_RING_SIZES = -(-SPAN_ENDS // TURN_MINUTES)
-_RING_STARTS = _RING_SIZES.cumsum() - _RING_SIZES
-_LONGEST_RING = int(_RING_SIZES[-1])
 _SPANS_IN_SET = np.bincount(WEIGHT_SET_OF_SPAN)
 _AHEAD = np.arange(HORIZON_MINUTES)
 
@@ -41,15 +38,14 @@ class Evidence(NamedTuple):
 
 @stored
 class Blend:
-    __slots__ = ("history", "moments", "noted_turns", "notes", "stretch", "weights")
+    __slots__ = ("history", "moments", "notes", "stretch", "weights")
 
     def __init__(self) -> None:
         self.history = History()
         self.weights: Floats = PRIOR_WEIGHTS.astype(np.float32)
         self.moments: Floats = np.zeros((WEIGHT_SETS, MOMENTS), np.float32)
         self.stretch: Floats = np.ones((len(SPAN_ENDS), 2), np.float32)
-        self.notes: Floats = np.zeros((_RING_SIZES.sum(), len(Expert) + len(LAYOUT) + 1), np.float32)
-        self.noted_turns: Ints = np.full(_LONGEST_RING, -1, np.int64)
+        self.notes = Notes()
 
     def forecast(self, local_minute: int, evidence: Evidence) -> Floats:
         """Rows of mean, p10, p50 and p90, from the minute after the history's last."""
@@ -74,11 +70,8 @@ class Blend:
         """Call when the history reaches a multiple of `TURN_MINUTES`."""
         history = self.history
         turn = history.next_minute // TURN_MINUTES
-        rows = _RING_STARTS + turn % _RING_SIZES
         regression.learn_due(
-            self.notes,
-            rows,
-            self.noted_turns[(turn - _RING_SIZES) % _LONGEST_RING] == turn - _RING_SIZES,
+            *self.notes.due(turn),
             history.recent_w[(history.next_minute - HORIZON_MINUTES + _AHEAD) % RECENT_MINUTES],
             self.moments,
             self.stretch,
@@ -93,8 +86,7 @@ class Blend:
         due = turn % WEIGHT_SETS
         regression.solve(self.moments[due], PRIOR_WEIGHTS[due], self.weights[due], LAYOUT, TUNING)
         table, _, outputs, scale_w = self._consult(local_minute, evidence)
-        regression.take_notes(self.notes, rows, table, outputs, scale_w)
-        self.noted_turns[turn % _LONGEST_RING] = turn
+        self.notes.write(turn, table, outputs, scale_w)
 
     def _consult(self, local_minute: int, evidence: Evidence) -> tuple[Floats, Floats, Floats, float]:
         history = self.history

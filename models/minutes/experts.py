@@ -20,33 +20,30 @@ class Expert(IntEnum):
     EXPECTED_OVER_USUAL = 4  # the appliances' expected power over their long-run mean
     PROFILE_SHARP = 5
     PROFILE = 6
-    PROFILE_RECENT = 7
-    PROFILE_DAY_TYPE = 8
-    PROFILE_WEEKDAY = 9
-    PROFILE_WIDE = 10
-    ACTIVITY = 11
-    ACTIVITY_RECENT = 12
-    ACTIVITY_DAY_TYPE = 13
-    ANALOG_MEAN = 14
-    ANALOG_P10 = 15
-    ANALOG_P50 = 16
-    ANALOG_P90 = 17
-    CLOCK_P10 = 18
-    CLOCK_P50 = 19
-    CLOCK_P90 = 20
-    DAY_AHEAD = 21
-    LAST = 22
-    MEAN_3 = 23
-    MEAN_10 = 24
-    LOWEST_15 = 25
-    LOWEST_60 = 26
-    FLOOR = 27
-    ACTIVITY_LAST = 28
-    ACTIVITY_5 = 29
-    OVER_PROFILE = 30  # how far the last 90 minutes ran above the profile
-    BUSIER_20 = 31  # the profile, scaled by how much more active than usual the last 20 minutes were
-    BUSIER_360 = 32
-    ZERO = 33
+    PROFILE_DAY_TYPE = 7
+    PROFILE_WEEKDAY = 8
+    PROFILE_WIDE = 9
+    ACTIVITY = 10
+    ACTIVITY_RECENT = 11
+    ACTIVITY_DAY_TYPE = 12
+    ANALOG_MEAN = 13
+    ANALOG_P10 = 14
+    ANALOG_P50 = 15
+    ANALOG_P90 = 16
+    CLOCK_P10 = 17
+    CLOCK_P50 = 18
+    CLOCK_P90 = 19
+    DAY_AHEAD = 20
+    LAST = 21
+    MEAN_3 = 22
+    LOWEST_15 = 23
+    LOWEST_60 = 24
+    FLOOR = 25
+    ACTIVITY_LAST = 26
+    ACTIVITY_5 = 27
+    BUSIER_20 = 28  # the profile, scaled by how much more active than usual the last 20 minutes were
+    BUSIER_360 = 29
+    ZERO = 30
 
 
 DETAILED = 6
@@ -59,8 +56,8 @@ def _fading(half_life: float, count: int) -> Floats:
     return weights / weights.sum()
 
 
-_BY_MINUTE = np.array([_fading(half_life, 90) for half_life in (3, 10, 5, 20)])
-_BY_SLOT = np.array([_fading(half_life / _SLOT_MINUTES, 72) for half_life in (90, 20, 360)])
+_BY_MINUTE = np.array([_fading(half_life, 90) for half_life in (3, 5, 20)])
+_BY_SLOT = np.array([_fading(half_life / _SLOT_MINUTES, 72) for half_life in (20, 360)])
 
 
 @kernel
@@ -126,26 +123,24 @@ def expert_table(
 ) -> Floats:
     """[span, expert]. `day_ahead_w` is hourly, began `day_ahead_minute` minutes ago, and may be empty."""
     now = _BY_SLOT.shape[1]
-    mean_3 = mean_10 = activity_5 = activity_20 = 0.0
+    mean_3 = activity_5 = activity_20 = 0.0
     lowest_15 = lowest_60 = minutes_w[0]
     for back in range(_BY_MINUTE.shape[1]):
         power_w = minutes_w[back]
         activity = _activity(power_w, floor_w, scale_w)
         mean_3 += _BY_MINUTE[0, back] * power_w
-        mean_10 += _BY_MINUTE[1, back] * power_w
-        activity_5 += _BY_MINUTE[2, back] * activity
-        activity_20 += _BY_MINUTE[3, back] * activity
+        activity_5 += _BY_MINUTE[1, back] * activity
+        activity_20 += _BY_MINUTE[2, back] * activity
         if back < 60:
             lowest_60 = min(lowest_60, power_w)
             lowest_15 = lowest_60 if back < 15 else lowest_15
-    over_profile_w = usual_20 = usual_360 = activity_360 = 0.0
+    usual_20 = usual_360 = activity_360 = 0.0
     for back in range(now):
         power_w, usual = past_w[len(past_w) - 1 - back], profiles[1, 0, now - 1 - back]
         known = power_w == power_w
-        over_profile_w += _BY_SLOT[0, back] * (power_w - profiles[0, 0, now - 1 - back]) if known else 0.0
-        usual_20 += _BY_SLOT[1, back] * usual
-        usual_360 += _BY_SLOT[2, back] * usual
-        activity_360 += _BY_SLOT[2, back] * (_activity(power_w, floor_w, scale_w) if known else usual)
+        usual_20 += _BY_SLOT[0, back] * usual
+        usual_360 += _BY_SLOT[1, back] * usual
+        activity_360 += _BY_SLOT[1, back] * (_activity(power_w, floor_w, scale_w) if known else usual)
 
     table = np.zeros((len(ends), _EXPERTS))
     for span in range(len(ends)):
@@ -160,8 +155,8 @@ def expert_table(
         for quarter in (0.25, 0.75):
             minute_ahead = first + quarter * (end - first)
             position = now + (phase + minute_ahead - 5.0) / _SLOT_MINUTES
-            for profile in range(5):
-                row[Expert.PROFILE.value + profile] += 0.5 * _at(profiles[0, profile], position)
+            for expert, profile in enumerate((0, 2, 3, 4)):
+                row[Expert.PROFILE.value + expert] += 0.5 * _at(profiles[0, profile], position)
             for profile in range(3):
                 activity = _at(profiles[1, profile], position)
                 row[Expert.ACTIVITY.value + profile] += 0.5 * (floor_w + scale_w * activity)
@@ -175,12 +170,11 @@ def expert_table(
             row[Expert.ANALOG_P10.value + quantile] = sequels[0, span, 1 + quantile]
             row[Expert.CLOCK_P10.value + quantile] = sequels[1, span, 1 + quantile]
         row[Expert.LAST.value] = minutes_w[0]
-        row[Expert.MEAN_3.value], row[Expert.MEAN_10.value] = mean_3, mean_10
+        row[Expert.MEAN_3.value] = mean_3
         row[Expert.LOWEST_15.value], row[Expert.LOWEST_60.value] = lowest_15, lowest_60
         row[Expert.FLOOR.value] = floor_w
         row[Expert.ACTIVITY_LAST.value] = floor_w + scale_w * _activity(minutes_w[0], floor_w, scale_w)
         row[Expert.ACTIVITY_5.value] = floor_w + scale_w * activity_5
-        row[Expert.OVER_PROFILE.value] = over_profile_w
         above_floor_w = row[Expert.PROFILE.value] - floor_w
         row[Expert.BUSIER_20.value] = _busier(activity_20, usual_20) * above_floor_w
         row[Expert.BUSIER_360.value] = _busier(activity_360, usual_360) * above_floor_w

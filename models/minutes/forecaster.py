@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..appliances import summary
-from ..appliances.durations import usual_power_w
+from ..appliances.durations import AGE_BINS, PAIR_BINS, usual_power_w
 from ..appliances.habits import Habits
 from ..appliances.outlook import Outlook, as_printed, look_ahead
 from ..clock import MINUTE_S, local_s
@@ -42,7 +42,8 @@ class MinuteForecaster:
     def __init__(self, timezone: str, options: ModelOptions) -> None:
         self.timezone, self.method, self.experts = timezone, options.method, options.experts
         self.nilm = Disaggregator()
-        self.habits = Habits(options.context)
+        # The printed method rests on the pairs' durations, so it gets them as finely as an appliance's.
+        self.habits = Habits(options.context, AGE_BINS if options.method == "printed" else PAIR_BINS)
         self.blend = Blend()
         self.kinds: dict[int, str] = {}
         self.next_minute = self.local_minute = self.unlearned_since = self.learned_minutes = 0
@@ -99,7 +100,7 @@ class MinuteForecaster:
             raise WattcastError(
                 f"the horizon is {horizon_minutes}, and must be 1 to {HORIZON_MINUTES} minutes"
             )
-        outlook = self._outlook(lazy=False)
+        outlook = self._outlook()
         if self.method == "printed":
             outlook = as_printed(self.habits, outlook.p_on)
         return summary.graph_at(
@@ -136,9 +137,9 @@ class MinuteForecaster:
             for slot, age in habits.switches[:switched].tolist()
         ]
 
-    def _outlook(self, lazy: bool = True) -> Outlook:
+    def _outlook(self) -> Outlook:
         self._follow_appliances()
-        return look_ahead(self.habits, self.nilm.level_w, self.nilm.load, self.local_minute % 1440, lazy)
+        return look_ahead(self.habits, self.nilm.level_w, self.nilm.load, self.local_minute % 1440)
 
     def _evidence(self, outlook: Outlook, day_ahead: DayAhead | None) -> Evidence:
         p_on, on_set, level_w = outlook.p_on, outlook.on_set, self.nilm.level_w

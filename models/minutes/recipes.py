@@ -40,15 +40,12 @@ MEAN = Recipe(
     (
         Term(E.LAST, 0.45, 0.0, 8),
         Term(E.MEAN_3, 0.15, 0.0, 20),
-        Term(E.MEAN_10, 0.0, 0.05),
         Term(E.LOWEST_60, 0.05, 0.05),
         Term(E.FLOOR),
         Term(E.ACTIVITY_LAST, 0.1, 0.05),
         Term(E.ACTIVITY_5, 0.0, 0.05),
-        Term(E.OVER_PROFILE, against=E.ZERO),
         Term(E.BUSIER_20, against=E.ZERO),
         Term(E.BUSIER_360, 0.0, 0.1, against=E.ZERO),
-        Term(E.PROFILE_RECENT, 0.0, 0.05),
         Term(E.PROFILE_DAY_TYPE, 0.0, 0.15),
         Term(E.PROFILE_WEEKDAY, 0.0, 0.05),
         Term(E.PROFILE_WIDE, 0.0, 0.15),
@@ -65,8 +62,8 @@ MEAN = Recipe(
 MEDIAN = Recipe(
     0.5,
     E.ANALOG_P50,
-    30.0,
-    14.0,
+    45.0,
+    10.0,
     (
         Term(E.LAST, 0.75, 0.0, 6),
         Term(E.LOWEST_15, 0.1, 0.0, 100),
@@ -80,6 +77,7 @@ MEDIAN = Recipe(
         Term(E.ACTIVITY_DAY_TYPE, 0.0, 0.05, against=E.ACTIVITY),
         Term(E.ANALOG_P10),
         Term(E.CLOCK_P50, 0.0, 0.2),
+        Term(E.CLOCK_P10),
         Term(E.LIKELIEST, 0.2, 0.0, 15),
         Term(E.FLOOR_AND_LIKELIEST),
         Term(E.ON_SET, against=E.LIKELIEST),
@@ -120,7 +118,7 @@ HIGH = Recipe(
 RECIPES = (MEAN, LOW, MEDIAN, HIGH)
 
 # Neighbouring far spans share their weights: twice the samples, in half the memory.
-WEIGHT_SET_OF_SPAN = np.array([0, 1, 2, 3, 4, 5, 5, 6, 6, 7, 7], np.int64)
+WEIGHT_SET_OF_SPAN = np.array([0, 1, 2, 3, 4, 5, 5, 6, 6, 6, 6], np.int64)
 WEIGHT_SETS = int(WEIGHT_SET_OF_SPAN.max()) + 1
 
 # The same recipes as flat arrays, for the kernels.

@@ -13,7 +13,7 @@ from ..kernel import Bools, Floats, Ints, kernel
 TURN_MINUTES = 15
 _LESSONS_PER_DAY = 1440 // TURN_MINUTES
 # As shares of the home's scale: errors below the first count alike, and those beyond the second are freaks.
-_EPSILON = 0.12
+_EPSILON = 0.1
 _FREAK = 50.0
 _CALIBRATION_RATE = 0.02
 _WIDEST = 2.5
@@ -109,20 +109,8 @@ def _learn(
 
 
 @kernel
-def take_notes(notes: Floats, rows: Ints, table: Floats, outputs: Floats, scale_w: float) -> None:
-    experts = table.shape[1]
-    for span in range(len(rows)):
-        for column in range(notes.shape[1] - 1):
-            notes[rows[span], column] = (
-                table[span, column] if column < experts else outputs[span, column - experts]
-            )
-        notes[rows[span], -1] = scale_w
-
-
-@kernel
 def learn_due(
     notes: Floats,
-    rows: Ints,
     noted: Bools,
     recent_w: Floats,
     moments: Floats,
@@ -141,7 +129,7 @@ def learn_due(
             truth_w = recent_w[origin + (ends[span - 1] if span else 0) : origin + ends[span]]
             chosen = set_of_span[span]
             _learn(
-                notes[rows[span]],
+                notes[span],
                 truth_w,
                 moments[chosen],
                 stretch[span],

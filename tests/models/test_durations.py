@@ -51,8 +51,8 @@ def test_a_dropped_minute_does_not_restart_a_spell():
 def test_a_pair_is_on_from_the_last_start_to_the_first_stop():
     habits = habits_of(np.tile(spells([2, 6, 12]), 50), np.tile(spells([5, 10, 5]), 50))
     ended = habits.pair_tables[0, 0, :, ENDED]
-    assert ended[1, durations.PAIR_AGE_BIN[3]] == ended[1].sum() == 50
-    assert ended[0, durations.PAIR_AGE_BIN[17]] == ended[0].sum() == 49
+    assert ended[1, AGE_BIN[3] // 5] == ended[1].sum() == 50
+    assert ended[0, AGE_BIN[17] // 5] == ended[0].sum() == 49
 
 
 def test_pair_correlation_is_that_of_the_states():

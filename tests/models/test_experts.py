@@ -147,9 +147,8 @@ def test_the_table_of_experts(past):
         Expert.ANALOG_P90: sequels[0, 7, 3],
         Expert.CLOCK_P10: sequels[1, 7, 1],
         Expert.DAY_AHEAD: 0,
-        Expert.MEAN_10: fading_mean(minutes_w[:90], 10),
+        Expert.MEAN_3: fading_mean(minutes_w[:90], 3),
         Expert.LOWEST_15: minutes_w[:15].min(),
         Expert.LOWEST_60: minutes_w[:60].min(),
-        Expert.OVER_PROFILE: fading_mean((past_w[-72:] - shapes[0, profiles.USUAL, :72])[::-1], 9),
     }
     assert {expert: row[expert] for expert in expected} == pytest.approx(expected, rel=0.005)

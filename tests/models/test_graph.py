@@ -55,10 +55,10 @@ def test_equal_distances_make_one_cluster(size, value):
     assert printed.on_set(distance)[1].tolist() == [0] * size
 
 
-def outlook_of(*states, level_w=None, load=None, lazy=True):
+def outlook_of(*states, level_w=None, load=None):
     habits = habits_of(*states)
     level_w = np.full(len(states), 100.0) if level_w is None else np.array(level_w, float)
-    return look_ahead(habits, level_w, np.arange(len(states)) if load is None else np.array(load), 0, lazy)
+    return look_ahead(habits, level_w, np.arange(len(states)) if load is None else np.array(load), 0)
 
 
 def test_no_appliances_give_empty_on_sets():
@@ -83,7 +83,7 @@ def test_a_large_idle_appliance_does_not_drag_a_small_running_one_off():
 def test_appliances_that_run_together_are_close_and_share_a_cluster():
     random = np.random.default_rng(0)
     television = spells(random.integers(60, 200, 60))[:-55]
-    outlook = outlook_of(television, television, np.roll(~television, 30), lazy=False)
+    outlook = outlook_of(television, television, np.roll(~television, 30))
     distance, clusters = outlook.distances[-1], outlook.clusters[-1]
     assert distance[0, 1] == pytest.approx(distance[0, 0], abs=0.01)
     assert distance[0, 1] < distance[0, 2] - 0.2
@@ -98,21 +98,20 @@ def test_two_levels_of_one_load_are_never_on_together():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_on_sets_follow_their_definition_and_skipping_idle_horizons_changes_none(seed):
+def test_on_sets_follow_their_definition(seed):
     random = np.random.default_rng(seed)
     states = [spells(random.integers(1, [300, 40], (400, 2)).ravel())[:3000] for _ in range(14)]
     level_w = random.uniform(50, 3000, 14)
-    lazy, eager = (outlook_of(*states, level_w=level_w, lazy=lazy) for lazy in (True, False))
-    assert (lazy.clusters == -1).sum() > (eager.clusters == -1).sum()
-    np.testing.assert_array_equal(lazy.on_set, eager.on_set)
+    outlook = outlook_of(*states, level_w=level_w)
     for minute in range(180):
-        labels = np.r_[eager.clusters[NEAREST_HORIZON[minute]], 20, 21]
+        labels = np.r_[outlook.clusters[NEAREST_HORIZON[minute]], 20, 21]
         expected = [
             label >= 0
-            and np.average(eager.p_on[labels == label, minute], weights=level_w[labels == label])
+            and chance > graph.LEAST_CHANCE[minute]
+            and np.average(outlook.p_on[labels == label, minute], weights=level_w[labels == label])
             > graph.ON_THRESHOLD[minute]
-            for label in labels
+            for label, chance in zip(labels, outlook.p_on[:, minute], strict=True)
         ]
-        assert eager.on_set[:, minute].tolist() == expected
-    chance = eager.p_on[:12, GRID - 1].T
-    assert (1 - eager.distances <= np.minimum(chance[:, None], chance[:, :, None]) + 1e-12).all()
+        assert outlook.on_set[:, minute].tolist() == expected
+    chance = outlook.p_on[:12, GRID - 1].T
+    assert (1 - outlook.distances <= np.minimum(chance[:, None], chance[:, :, None]) + 1e-12).all()

@@ -3,6 +3,7 @@ import pytest
 
 from wattcast.models.minutes import regression
 from wattcast.models.minutes.experts import DETAILED, SPAN_ENDS, Expert
+from wattcast.models.minutes.notes import Notes
 from wattcast.models.minutes.recipes import (
     LAYOUT,
     MEAN,
@@ -20,15 +21,14 @@ def train(experts, truth_w):
     """One span of one minute. Returns the weights, and the calibrated outputs before each lesson."""
     weights = PRIOR_WEIGHTS[:1].astype(np.float32)
     moments, stretch = np.zeros((1, MOMENTS), np.float32), np.ones((1, 2), np.float32)
-    notes = np.zeros((1, len(Expert) + 5), np.float32)
     given = []
     for row, power_w in zip(experts, truth_w, strict=True):
         given.append(regression.combine(row[None], weights, ONE, LAYOUT, PAIRS))
-        regression.take_notes(notes, ONE, row[None], given[-1], 100.0)
+        notes = np.r_[row, given[-1][0], 100.0].astype(np.float32)[None]
         given[-1][0, [1, 3]] = given[-1][0, 2] + stretch[0] * (given[-1][0, [1, 3]] - given[-1][0, 2])
         recent_w = np.full(15, power_w, np.float32)
         regression.learn_due(
-            notes, ONE, ONE == 0, recent_w, moments, stretch, ONE + 1, ONE, ONE + 1, LAYOUT, PAIRS, TUNING
+            notes, ONE == 0, recent_w, moments, stretch, ONE + 1, ONE, ONE + 1, LAYOUT, PAIRS, TUNING
         )
         regression.solve(moments[0], PRIOR_WEIGHTS[0], weights[0], LAYOUT, TUNING)
     return weights[0], np.concatenate(given)
@@ -101,3 +101,17 @@ def test_minutes_are_the_spans_interpolated_with_the_appliances_detail():
             [np.interp(minute, middles, by_span[:, k]) for k in (0, 2)]
         )
     assert (found[1] < found[2]).all() and (found[2] < found[3]).all()
+
+
+def test_a_note_comes_due_when_its_span_has_passed():
+    random, notes = np.random.default_rng(0), Notes()
+    said_w = random.uniform(-5000, 5000, (40, len(SPAN_ENDS), len(Expert) + 4))
+    for turn in (*range(20), *range(23, 40)):
+        due_w, noted = notes.due(turn)
+        written = turn - np.ceil(SPAN_ENDS / 15).astype(int)
+        assert noted.tolist() == [0 <= each < 20 or each >= 23 for each in written]
+        np.testing.assert_allclose(
+            due_w[noted, :-1], said_w[written, np.arange(len(written))][noted], atol=1.3
+        )
+        assert (due_w[noted, -1] == 200 + written[noted]).all()
+        notes.write(turn, said_w[turn, :, :-4].copy(), said_w[turn, :, -4:].copy(), 200.0 + turn)
