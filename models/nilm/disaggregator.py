@@ -119,7 +119,7 @@ class Disaggregator:
         self._standby_w = np.array([levels_w[circuit][0] for circuit in self._slot_circuit])
         for slot, (circuit, level) in enumerate(slots):
             name, own_w = model.circuits[circuit], levels_w[circuit]
-            self.names[slot] = name if len(own_w) == 2 else f"{name}:{level}"
+            self.names[slot] = name if len(own_w) == 2 else _level_name(name, level, model.circuits)
             self.level_w[slot] = max(own_w[level] - own_w[0], 1.0)
             self.ids[slot] = _take_nearest(known.get(name, {}), self.level_w[slot]) or self._new_id()
             self.load[slot] = self.ids[slot - level + 1]
@@ -176,6 +176,13 @@ class Disaggregator:
     def _new_id(self) -> int:
         self._issued += 1
         return self._issued
+
+
+def _level_name(circuit: str, level: int, taken: list[str]) -> str:
+    name = f"{circuit}:{level}"
+    while name in taken:
+        name += "'"
+    return name
 
 
 def _take_nearest(levels_w: dict[int, float], level_w: float) -> int:

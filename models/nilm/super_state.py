@@ -1,15 +1,15 @@
 """A forward filter over super-states: one state of every circuit's chain, and of the unmetered rest.
 
-Of the astronomically many super-states only the likeliest few are kept, and their successors are searched
-in order of their odds until none could earn a place, so a combination need not have been taught to be
-found. After Makonin et al., "Exploiting HMM sparsity to perform online real-time nonintrusive load
-monitoring". With M and V the sums of the states' means and variances, and K the sum of the lag-one
-covariances of the chains that stay, a reading y follows the one before (primed) as
+Of the astronomically many super-states only the likeliest few are kept, and their successors are built from
+up to three chains' moves, so a combination need not have been taught to be found. After Makonin et al.,
+"Exploiting HMM sparsity to perform online real-time nonintrusive load monitoring". With M and V the sums of
+the states' means and variances, and K the sum of the lag-one covariances of the chains that stay, a reading
+y follows the one before (primed) as
 
     y ~ centre M + (K / V') (y' - M'),  variance V - K² / V'
 
 so both the level of the mains and its step count. With K = 0, odds that ignore age and a beam wide enough,
-this is exactly the forward algorithm of the product HMM.
+this is the forward algorithm of the product HMM.
 """
 
 import math
@@ -29,9 +29,10 @@ _RUNGS = 512
 
 # Columns of the sums that describe a super-state, and of what a move does to them.
 _PRIOR, _MEAN, _VARIANCE, _COVARIANCE = range(4)
-# Columns that identify a branch, and a move.
+# Columns that identify a branch, a move, and a step on the search's path.
 _KEY, _PARENT, _MOVES = range(3)
 _CHAIN, _TARGET = 1, 2
+_TRIED = 1
 
 
 class Tables(NamedTuple):
@@ -191,11 +192,11 @@ def _search(
             if move < len(effects):
                 break
             depth -= 1
-            move = path[depth, 1]
+            move = path[depth, _TRIED]
         if depth == 0:
             return bar
         path[depth, _KEY] = path[depth - 1, _KEY] + moves[move, _KEY]
-        path[depth, 1], path[depth, _TARGET] = move, moves[move, _TARGET]
+        path[depth, _TRIED], path[depth, _TARGET] = move, moves[move, _TARGET]
         sums[depth, _PRIOR] = sums[depth - 1, _PRIOR] * effects[move, _PRIOR]
         for column in range(_MEAN, 4):
             sums[depth, column] = sums[depth - 1, column] + effects[move, column]

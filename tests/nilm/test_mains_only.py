@@ -74,8 +74,7 @@ def test_a_fall_hidden_by_another_rise_is_mended(fridge_and_car):
 def test_a_run_far_beyond_all_habit_ends(fridge_and_car):
     saved, first, names = fridge_and_car
     drawn_w = go_on(saved, first, np.r_[[80] * 25, [200] * 400])[names["fridge"]]
-    assert drawn_w[28:40].all() and not drawn_w[40:120].all()
-    assert np.mean(drawn_w[120:] > 0) < 0.25
+    assert drawn_w[28:40].all() and not drawn_w[200:].any()
 
 
 def test_switches_during_a_gap_are_found(fridge_and_car):

@@ -137,6 +137,13 @@ def test_awkward_circuits_teach_quietly(caplog):
     assert not columns["dead"].any() and not caplog.records
 
 
+def test_a_level_does_not_take_the_name_of_a_circuit():
+    mains_w, circuits = household(1, "fridge", "dishwasher")
+    nilm = given(fit(mains_w, {"plug": circuits["dishwasher"], "plug:1": circuits["fridge"]}))
+    assert nilm.names == ["plug:1'", "plug:2", "plug:1"]
+    assert nilm.load_names() == ["plug", "plug", "plug:1"]
+
+
 def test_circuits_that_never_switch_give_no_appliance():
     nilm, _ = run(np.full(500, 100.0), {"router": np.full(400, 9.0)})
     assert not nilm.ids.any()
