@@ -1,7 +1,7 @@
 """Day-ahead accuracy, and the cost of a midnight.
 
 day_ahead.py            every model on the London homes that the gate never saw, and on the other homes
-day_ahead.py weather    the held-out homes without weather, with it, and with it known beforehand
+day_ahead.py weather    without weather, with it, and with it known beforehand
 day_ahead.py rivals     with the four rivals and the search over prototypes, on 20 held-out homes
 day_ahead.py coarse     the next three hours of coarse meters
 day_ahead.py cost       CPU and memory of closing a day
@@ -13,7 +13,7 @@ import tracemalloc
 from dataclasses import replace
 
 import numpy as np
-from day_homes import LONDON_WEATHER, LONDON_ZONE, ampds, london, long_homes, weather
+from day_homes import AMPDS_WEATHER, LONDON_WEATHER, LONDON_ZONE, ampds, exports, london, long_homes, weather
 
 from wattcast.models import state
 from wattcast.models.clock import DAY_S, HOUR_S
@@ -47,18 +47,18 @@ def report(name: str, scores: dict[str, float]) -> None:
 
 def accuracy() -> None:
     backtest(london(held_out=True), weather(LONDON_WEATHER), show=True)
-    for source, book in [*((source, WeatherBook()) for source in long_homes()), ampds()]:
-        report(source.meter, backtest([source], book)["median"]["wattcast"])
+    for source in [*long_homes(), ampds(), *exports()]:
+        report(source.meter, backtest([source], WeatherBook())["median"]["wattcast"])
 
 
 def by_weather() -> None:
-    books = {
-        "none": WeatherBook(),
-        "observed": weather(LONDON_WEATHER),
-        "known beforehand": weather(LONDON_WEATHER, True),
-    }
-    for name, book in books.items():
-        report(f"weather: {name}", backtest(london(held_out=True), book)["median"]["wattcast"])
+    for name, sources, path in (
+        ("20 London homes", london(held_out=True)[:20], LONDON_WEATHER),
+        ("AMPds", [ampds()], AMPDS_WEATHER),
+    ):
+        books = {"none": WeatherBook(), "observed": weather(path), "beforehand": weather(path, True)}
+        for kind, book in books.items():
+            report(f"{name}, {kind}", backtest(sources, book)["median"]["wattcast"])
 
 
 def rivals() -> None:

@@ -19,19 +19,16 @@ def transition(codes: Ints, alike: Bools, period: int, context: list[int], clust
     return _transition(*_arrays(codes, alike), period, np.array(context, np.int64), clusters, 0.0)
 
 
-def likeliest_codes(codes: Ints, alike: Bools, clusters: int) -> list[int]:
-    """The next day, period by period. `codes` has a row for each day, and -1 for unknown."""
-    path = codes[-1].tolist()
-    for period in range(codes.shape[1]):
-        path.append(int(transition(codes, alike, period, path[period:], clusters).argmax()))
-    return path[codes.shape[1] :]
+def next_day(codes: Ints, alike: Bools, clusters: int) -> tuple[Ints, Floats]:
+    """The likeliest code of each period, and P(code) summed over all paths, with shorter contexts mixed in.
 
-
-def code_distribution(codes: Ints, alike: Bools, clusters: int) -> Floats:
-    """P(code) for each period of the next day, summed over all paths, with shorter contexts mixed in."""
-    result = np.zeros((codes.shape[1], clusters))
-    _sum_paths(*_arrays(codes, alike), result)
-    return result
+    `codes` has a row for each day, and -1 for unknown.
+    """
+    likeliest, chances = np.empty(codes.shape[1], np.int64), np.zeros((codes.shape[1], clusters))
+    sequence, alike = _arrays(codes, alike)
+    _follow_likeliest(sequence, alike, clusters, likeliest)
+    _sum_paths(sequence, alike, chances)
+    return likeliest, chances
 
 
 def _arrays(codes: Ints, alike: Bools) -> tuple[Ints, Bools]:
@@ -64,6 +61,20 @@ def _transition(
                     counts[row, clusters] + weight
                 )
     return chances
+
+
+@kernel
+def _follow_likeliest(sequence: Ints, alike: Bools, clusters: int, result: Ints) -> None:
+    periods = len(result)
+    context = np.empty(periods, np.int64)
+    for period in range(periods):
+        for back in range(1, periods + 1):
+            context[-back] = result[period - back] if back <= period else sequence[period - back]
+        chances = _transition(sequence, alike, period, context, clusters, 0.0)
+        result[period] = 0
+        for code in range(clusters):
+            if chances[code] > chances[result[period]]:
+                result[period] = code
 
 
 @kernel

@@ -7,11 +7,11 @@ Approach to Household Load Curve Clustering and Prediction", whose last branch i
 
 import numpy as np
 
-from ..kernel import Floats, kernel
+from ..kernel import Floats, Ints, kernel
 
 
 @kernel
-def _distances(left: Floats, right: Floats, symmetric: bool, result: Floats) -> None:
+def _distances(left: Floats, right: Floats, symmetric: bool | np.bool_, result: Floats) -> None:
     rows, columns = left.shape[1], right.shape[1]
     # Three rows and columns of infinity stand before the start, so that no step needs a bounds check.
     cost = np.full((rows + 3, columns + 3), np.inf)
@@ -35,6 +35,24 @@ def _distances(left: Floats, right: Floats, symmetric: bool, result: Floats) -> 
             result[i, j] = cost[rows + 2, columns + 2]
             if symmetric:
                 result[j, i] = result[i, j]
+
+
+@kernel
+def nearest(pieces: Floats, shapes: Floats) -> Ints:
+    """For each [day, period] of `pieces`, the nearest of `shapes[period]`; -1 for a piece with a NaN."""
+    result = np.full((len(pieces), len(shapes)), -1, np.int8)
+    distances = np.empty((1, shapes.shape[1]))
+    for day in range(len(pieces)):
+        for period in range(len(shapes)):
+            if np.isnan(pieces[day, period, 0]):
+                continue
+            _distances(pieces[day, period : period + 1], shapes[period], np.bool_(False), distances)
+            best = 0
+            for code in range(shapes.shape[1]):
+                if distances[0, code] < distances[0, best]:
+                    best = code
+            result[day, period] = best
+    return result
 
 
 def dtw_matrix(left: Floats, right: Floats) -> Floats:

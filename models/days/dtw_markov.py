@@ -8,10 +8,10 @@ Household Load Curve Clustering and Prediction", with the forgetting factor beta
 
 import numpy as np
 
-from ..kernel import Bools, Floats
+from ..kernel import Bools, Floats, Ints, kernel
 from ..state import stored
 from .calendar import HOURS
-from .chain import code_distribution, likeliest_codes
+from .chain import next_day
 from .prototypes import DEFAULT_CLUSTERS, DEFAULT_PERIODS, UNKNOWN, Prototypes, check_layout, learn_prototypes
 
 CHAIN_DAYS = 56
@@ -31,12 +31,13 @@ class ShapeScale:
         self._fit: Floats = np.zeros(1)
         self._norm: Floats = np.zeros(1)
 
-    def scale(self, shapes: Floats, mean_day_w: Floats) -> Floats:
+    def scale(self, shapes: Floats, days_w: Floats) -> Floats:
+        """`days_w` are the past days, for the first estimate."""
         self._shapes = shapes.astype(np.float32)
         if self._norm.all():
             return shapes * (self._fit / self._norm)
         # Absolute values, as in the normalization. They change nothing unless the meter exports.
-        energy_wh = np.abs(mean_day_w).reshape(shapes.shape[-2:]).sum(axis=-1, keepdims=True)
+        energy_wh = np.abs(np.nanmean(days_w, axis=0)).reshape(shapes.shape[-2:]).sum(axis=-1, keepdims=True)
         return shapes * (energy_wh / np.maximum(np.abs(shapes).sum(axis=-1, keepdims=True), 1e-12))
 
     def learn(self, actual_w: Floats) -> None:
@@ -75,8 +76,7 @@ class DtwMarkov:
         days_w, alike = days_w[-CHAIN_DAYS:], alike[-CHAIN_DAYS:]
         self._scale.learn(days_w[-min(new_days, len(days_w))])
         complete = ~np.isnan(days_w[:, 0])
-        complete_w = days_w[complete]
-        if not len(complete_w):
+        if not complete.any():
             self.shape, self._codes = [], self._codes[:0]
             return None
 
@@ -85,7 +85,7 @@ class DtwMarkov:
         if shared is not None:
             self._own = None
         elif refit or self._own is None:
-            self._own, renewed = learn_prototypes(complete_w, 0, *self._layout), True
+            self._own, renewed = learn_prototypes(days_w[complete], 0, *self._layout), True
         prototypes = shared or self._own
         assert prototypes is not None
         periods, clusters, _ = prototypes.shapes.shape
@@ -95,15 +95,27 @@ class DtwMarkov:
         kept = min(len(self._codes), len(days_w) - new_days)
         if kept > 0 and not renewed and self._codes.max() < clusters:
             codes[-new_days - kept : -new_days] = self._codes[-kept:]
-        pending = np.flatnonzero(complete & (codes[:, 0] == UNKNOWN))
+        pending = (complete & (codes[:, 0] == UNKNOWN)).nonzero()[0]
         if shared is not None:
             pending = pending[-ENCODED_DAYS_A_NIGHT:]
         codes[pending] = prototypes.encode(days_w[pending])
         self._codes = codes
         self.version = version
 
-        self.shape = likeliest_codes(self._codes, alike, clusters)
-        shapes = np.empty((2, periods, HOURS // periods))
-        shapes[0] = prototypes.shapes[np.arange(periods), self.shape]
-        shapes[1] = (code_distribution(self._codes, alike, clusters)[:, None] @ prototypes.shapes)[:, 0]
-        return self._scale.scale(shapes, complete_w.mean(axis=0)).reshape(2, HOURS)
+        likeliest, chances = next_day(codes, alike, clusters)
+        self.shape = likeliest.tolist()
+        return self._scale.scale(_both_shapes(prototypes.shapes, likeliest, chances), days_w).reshape(
+            2, HOURS
+        )
+
+
+@kernel
+def _both_shapes(prototypes: Floats, likeliest: Ints, chances: Floats) -> Floats:
+    periods, clusters, hours = prototypes.shape
+    shapes = np.zeros((2, periods, hours))
+    for period in range(periods):
+        for hour in range(hours):
+            shapes[0, period, hour] = prototypes[period, likeliest[period], hour]
+            for code in range(clusters):
+                shapes[1, period, hour] += chances[period, code] * prototypes[period, code, hour]
+    return shapes

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..kernel import Bools, Floats, Ints, kernel
 from ..state import stored
-from .chain import code_distribution, likeliest_codes
+from .chain import next_day
 from .prototypes import UNKNOWN
 
 CUT_HOURS = 2.0
@@ -33,9 +33,14 @@ def shares(days_w: Floats) -> Floats:
     return result
 
 
-def emd(left: Floats, right: Floats) -> Floats:
-    """Between shares, along the last axis."""
-    return np.abs(np.cumsum(left - right, axis=-1)).sum(axis=-1)
+@kernel
+def emd(left: Floats, right: Floats) -> float:
+    """Between two days' shares."""
+    carried = distance = 0.0
+    for hour in range(len(left)):
+        carried += left[hour] - right[hour]
+        distance += abs(carried)
+    return distance
 
 
 def cluster(day_shares: Floats) -> Ints:
@@ -92,36 +97,61 @@ class EmdMarkov:
         """
         complete = ~np.isnan(days_w[:, 0])
         day_shares = shares(days_w)
-        self._label(day_shares, complete, new_days, refit)
-        if not complete.any():
-            return None
+        self.labels = np.concatenate((self.labels, np.full(new_days, UNKNOWN, np.int8)))[
+            -len(days_w) :
+        ].copy()
+        if refit and complete.sum() >= _MIN_DAYS_TO_CLUSTER:
+            self.labels[complete] = cluster(day_shares[complete])
+        centroids = _label_new_days(day_shares, self.labels)
 
-        centroids = _centroids(day_shares, self.labels)
         # Each chain runs from one day of its type to the next, so Monday follows Friday.
-        in_chain = np.flatnonzero(alike & complete)
+        in_chain = (alike & complete).nonzero()[0]
         if not len(in_chain):
-            in_chain = np.flatnonzero(complete)
-        codes, every = self.labels[in_chain, None], np.ones(len(in_chain), np.bool_)
-        likeliest = centroids[likeliest_codes(codes, every, len(centroids))[0]]
-        expected = code_distribution(codes, every, len(centroids))[0] @ centroids
+            in_chain = complete.nonzero()[0]
+        if not len(in_chain):
+            return None
+        likeliest, chances = next_day(self.labels[in_chain, None], complete[in_chain], len(centroids))
 
         totals_wh = days_w.sum(axis=1)
         by_weather_wh = energy_by_temperature(
             totals_wh[in_chain], temperatures_c[in_chain], temperatures_c[-1]
         )
-        latest_wh = totals_wh[complete][::-1]
-        recency = _LEVEL_DECAY ** np.arange(len(latest_wh))
-        level_wh = recency @ latest_wh / recency.sum()
-        return np.array((by_weather_wh * likeliest, latest_wh[0] * likeliest, level_wh * expected))
+        last_wh, level_wh = _recent_energy(totals_wh)
+        shape = centroids[likeliest[0]]
+        return np.array((by_weather_wh * shape, last_wh * shape, level_wh * (chances[0] @ centroids)))
 
-    def _label(self, day_shares: Floats, complete: Bools, new_days: int, refit: bool) -> None:
-        labels = np.concatenate((self.labels, np.full(new_days, UNKNOWN, np.int8)))[-len(complete) :].copy()
-        if refit and complete.sum() >= _MIN_DAYS_TO_CLUSTER:
-            labels[complete] = cluster(day_shares[complete])
-        for day in np.flatnonzero(complete & (labels == UNKNOWN)):
+
+@kernel
+def _recent_energy(totals_wh: Floats) -> tuple[float, float]:
+    """Of the last complete day, and a running mean."""
+    last_wh = sum_wh = weight = 0.0
+    for total_wh in totals_wh:
+        if not np.isnan(total_wh):
+            last_wh, sum_wh, weight = total_wh, _LEVEL_DECAY * sum_wh + total_wh, _LEVEL_DECAY * weight + 1
+    return last_wh, sum_wh / weight
+
+
+@kernel
+def _label_new_days(day_shares: Floats, labels: Ints) -> Floats:
+    """Each joins the nearest centroid and moves it. Returns the centroids."""
+    centroids = _centroids(day_shares, labels)
+    for day in range(len(labels)):
+        if labels[day] < 0 and not np.isnan(day_shares[day, 0]):
+            labels[day], least = 0, np.inf
+            for label in range(len(centroids)):
+                distance = emd(centroids[label], day_shares[day])
+                if distance < least and not _is_empty(centroids[label]):
+                    labels[day], least = label, distance
             centroids = _centroids(day_shares, labels)
-            labels[day] = np.where(centroids.any(axis=1), emd(centroids, day_shares[day]), np.inf).argmin()
-        self.labels = labels
+    return centroids
+
+
+@kernel
+def _is_empty(centroid: Floats) -> bool:
+    total = 0.0
+    for share in centroid:
+        total += share
+    return total == 0
 
 
 @kernel

@@ -33,6 +33,10 @@ PROFILE = EXPERTS.index("profile")
 REFIT_DAYS = 28
 _YOUNG_REFIT_DAYS = 7
 
+_WEATHER, _REGRESSION, _KWF = (EXPERTS.index(name) for name in ("weather_profile", "regression", "kwf"))
+_DTW = slice(EXPERTS.index("dtw_markov"), EXPERTS.index("emd_cm1"))
+_EMD = slice(_DTW.stop, _REGRESSION)
+
 
 @dataclass(slots=True)
 class Advice:
@@ -94,20 +98,16 @@ class Experts:
         # On the eve of a first midweek holiday, the best guide is every eve of a day off.
         kwf_w = self.kwf.forecast(
             np.where(relevant[:, None], past.complete_w, np.nan),
-            groups if groups[-1] in groups[:-1] else past.kinds[1:],
+            groups if groups[-1] in groups[:-1].tolist() else past.kinds[1:],
         )
 
+        experts_w = np.full((len(EXPERTS), HOURS), np.nan)
+        experts_w[: len(PROFILES)] = profiles_w
+        experts_w[_WEATHER] = profile_w + weather_shift_w(past, daily_c, weights[PROFILE])
+        for rows, curves_w in ((_DTW, dtw_w), (_EMD, emd_w), (_REGRESSION, regression_w), (_KWF, kwf_w)):
+            if curves_w is not None:
+                experts_w[rows] = curves_w
+        experts_w[_EMD] += past.floor_w
         # A model that has too little to go on yet gives the profile.
-        unready = np.full((3, HOURS), np.nan)
-        experts_w = np.vstack(
-            (
-                profiles_w,
-                profile_w + weather_shift_w(past, daily_c, weights[PROFILE]),
-                unready[:2] if dtw_w is None else dtw_w,
-                unready if emd_w is None else emd_w + past.floor_w,
-                unready[0] if regression_w is None else regression_w,
-                kwf_w,
-            )
-        )
         experts_w = np.maximum(np.where(np.isnan(experts_w), profile_w, experts_w), past.floor_w)
         return Advice(past, weights, experts_w, daily_c, notice)

@@ -13,7 +13,7 @@ from ..errors import WattcastError
 from ..kernel import Floats, Ints, kernel
 from ..state import stored
 from .calendar import HOURS
-from .dtw import dtw_matrix
+from .dtw import dtw_matrix, nearest
 
 DEFAULT_CLUSTERS = 12
 DEFAULT_PERIODS = 2
@@ -39,12 +39,7 @@ class Prototypes:
 
     def encode(self, days_w: Floats) -> Ints:
         """The nearest prototype for each day and period (Algorithm 1), or UNKNOWN where hours are missing."""
-        pieces = normalized_pieces(days_w, len(self.shapes))
-        codes = np.empty(pieces.shape[:2], np.int8)
-        for period, shapes in enumerate(self.shapes):
-            codes[:, period] = dtw_matrix(pieces[:, period], shapes).argmin(axis=1)
-        codes[np.isnan(pieces[:, :, 0])] = UNKNOWN
-        return codes
+        return nearest(normalized_pieces(days_w, len(self.shapes)), self.shapes.astype(np.float64))
 
 
 def learn_prototypes(

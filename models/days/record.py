@@ -7,7 +7,7 @@ rewards an expert that is poor alone but makes up for the others.
 
 import numpy as np
 
-from ..kernel import Floats
+from ..kernel import Floats, kernel
 from ..state import stored
 from .experts import EXPERTS, Advice
 
@@ -41,23 +41,18 @@ class Record:
 
     def score_experts(self, experts_w: Floats, actual_w: Floats) -> None:
         """Each day has the same say, however hard it was."""
-        losses = ((experts_w - actual_w) ** 2).sum(axis=1)
-        total = float(losses.sum())
-        if total > 0:
-            self._losses = _LOSS_FORGETTING * self._losses + losses * (len(losses) / total)
+        _add_losses(np.ascontiguousarray(experts_w), actual_w, self._losses)
 
     def note_mix(self, weights: Floats, departures_w: Floats, spread_w: Floats) -> None:
         """Each expert's weights and its departures from the published mean, by hour."""
-        self._pulls = (weights * _bounded(departures_w / spread_w, _MAX_DEPARTURE)).astype(
+        self._pulls = (weights * (departures_w / spread_w).clip(-_MAX_DEPARTURE, _MAX_DEPARTURE)).astype(
             np.float16, order="C"
         )
         self._spread_w = spread_w.astype(np.float32)
 
     def score_mix(self, error_w: Floats) -> None:
         """The noted mean less the truth, NaN where that is unknown."""
-        errors = _bounded(np.where(np.isnan(error_w), 0.0, error_w) / self._spread_w, _MAX_DEPARTURE)
-        step = _LEANING_RATE / len(errors) * (self._pulls.astype(np.float64) @ errors)
-        self._leaning = _bounded(_LEANING_FORGETTING * self._leaning - step, _MAX_LEANING)
+        _lean(self._pulls.astype(np.float32), error_w / self._spread_w, self._leaning)
 
 
 def day_to_score(advice: Advice) -> Floats | None:
@@ -66,5 +61,23 @@ def day_to_score(advice: Advice) -> Floats | None:
     return None if np.isnan(actual_w[0]) or advice.past.away[-2:].any() else actual_w
 
 
-def _bounded(values: Floats, limit: float) -> Floats:
-    return np.minimum(np.maximum(values, -limit), limit)
+@kernel
+def _add_losses(experts_w: Floats, actual_w: Floats, losses: Floats) -> None:
+    today, mean = np.zeros(len(losses)), 0.0
+    for expert in range(len(losses)):
+        for hour in range(len(actual_w)):
+            today[expert] += (experts_w[expert, hour] - actual_w[hour]) ** 2
+        mean += today[expert] / len(losses)
+    for expert in range(len(losses) if mean > 0 else 0):
+        losses[expert] = _LOSS_FORGETTING * losses[expert] + today[expert] / mean
+
+
+@kernel
+def _lean(pulls: Floats, errors: Floats, leaning: Floats) -> None:
+    for expert in range(len(leaning)):
+        gradient = 0.0
+        for hour in range(len(errors)):
+            if not np.isnan(errors[hour]):
+                gradient += pulls[expert, hour] * min(max(errors[hour], -_MAX_DEPARTURE), _MAX_DEPARTURE)
+        moved = _LEANING_FORGETTING * leaning[expert] - _LEANING_RATE * gradient / len(errors)
+        leaning[expert] = min(max(moved, -_MAX_LEANING), _MAX_LEANING)

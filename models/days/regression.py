@@ -24,9 +24,9 @@ def regression_forecast(days_w: Floats, complete: Bools, midweek: Bools, hourly_
 
     Without temperatures their terms are left out. None until there are five days with a week before them.
     """
-    scale_w = float(np.abs(days_w).mean()) or 1.0
+    scale_w = float(np.abs(days_w).sum()) / days_w.size or 1.0
     load = days_w / scale_w
-    tomorrow_c = float(hourly_c[-1].mean())
+    tomorrow_c = float(hourly_c[-1].sum()) / hourly_c.shape[1]
     for with_weather in (False,) if np.isnan(tomorrow_c) else (True, False):
         warmth = (hourly_c - tomorrow_c) / 10 if with_weather else np.zeros(hourly_c.shape)
         gram, moment = _RIDGE.copy(), np.zeros(_TERMS)

@@ -28,7 +28,7 @@ def situation(advice: Advice, standing: Floats) -> Situation:
     spread_w = np.empty(HOURS)
     hourly = np.zeros((_HOURLY_FIGURES + len(EXPERTS), HOURS))
     _describe_hours(past.days_w, advice.day_weights[_LONG], experts_w[PROFILE], spread_w, hourly)
-    hourly[_HOURLY_FIGURES:] = (experts_w - experts_w[PROFILE]) / spread_w
+    np.divide(experts_w - experts_w[PROFILE], spread_w, out=hourly[_HOURLY_FIGURES:])
     daily = np.array(
         _describe_day(
             past.days_w,
@@ -40,14 +40,17 @@ def situation(advice: Advice, standing: Floats) -> Situation:
             advice.day_weights[PROFILE],
         )
     )
+    _squash(hourly.ravel())
     calendar = (past.kinds[-1] == SATURDAY, past.kinds[-1] == SUNDAY, past.kinds[-2] != WORKING)
-    return Situation(
-        _squash(hourly).T, np.concatenate((_squash(daily), calendar, np.tanh(3 * standing))), spread_w
-    )
+    return Situation(hourly.T, np.concatenate((_squash(daily), calendar, np.tanh(3 * standing))), spread_w)
 
 
+@kernel
 def _squash(values: Floats) -> Floats:
-    return values / (1 + np.abs(values) / 3)
+    """In place, to within plus or minus 3."""
+    for i in range(len(values)):
+        values[i] /= 1 + abs(values[i]) / 3
+    return values
 
 
 @kernel

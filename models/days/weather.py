@@ -61,7 +61,7 @@ def _local_day_c(context: DayContext, timezone: str, day: int) -> Floats:
     """By wall-clock hour: either all known, with gaps interpolated, or all NaN."""
     hours = clock_hours(timezone, day)
     values_c = context.temperatures_c(day_start_s(timezone, day), len(hours))
-    known = np.flatnonzero(np.isfinite(values_c))
+    known = np.isfinite(values_c).nonzero()[0]
     if len(known) == len(hours) == HOURS:
         return values_c
     if len(known) < _MIN_KNOWN_HOURS:

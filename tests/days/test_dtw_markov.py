@@ -5,7 +5,7 @@ import pytest
 
 from support.days import ROUTINE_W, feed, routine_days
 from wattcast.models.days import DayAheadForecaster, DayContext, learn_prototypes
-from wattcast.models.days.chain import code_distribution, likeliest_codes, transition
+from wattcast.models.days.chain import next_day, transition
 from wattcast.models.days.dtw_markov import FORGETTING, ShapeScale
 
 # 22 days whose transitions are those counted in the paper's Table I.
@@ -34,7 +34,7 @@ def test_table_one(period, context, code, chance):
 
 def test_table_two():
     codes = np.vstack((TABLE_DAYS, (2, 1)))
-    assert likeliest_codes(codes, np.append(EVERY, False), 4) == [2, 1]
+    assert next_day(codes, np.append(EVERY, False), 4)[0].tolist() == [2, 1]
 
 
 def test_an_unseen_context_backs_off():
@@ -46,8 +46,8 @@ def test_an_unseen_context_backs_off():
 def test_weekdays_and_weekends_have_their_own_chains():
     weekend = np.arange(26) % 7 >= 5
     codes = weekend.astype(int)[:, None]
-    assert likeliest_codes(codes, weekend, 2) == [1]
-    assert likeliest_codes(codes, ~weekend, 2) == [0]
+    assert next_day(codes, weekend, 2)[0].tolist() == [1]
+    assert next_day(codes, ~weekend, 2)[0].tolist() == [0]
 
 
 @pytest.mark.parametrize("periods", [1, 2, 3])
@@ -70,18 +70,18 @@ def test_the_distribution_sums_over_every_path(periods):
         expected[range(periods), path] += np.prod(
             [chances(p, both[p : p + periods])[path[p]] for p in range(periods)]
         )
-    np.testing.assert_allclose(code_distribution(codes, alike, 3), expected)
+    np.testing.assert_allclose(next_day(codes, alike, 3)[1], expected)
 
 
 def test_the_scale_starts_from_mean_energy_and_then_is_least_squares_with_forgetting():
     shapes, days_w = np.random.default_rng(0).dirichlet(np.ones(12), (6, 2)), routine_days(5)
     scale = ShapeScale()
     np.testing.assert_allclose(
-        scale.scale(shapes[0], ROUTINE_W).sum(axis=1), ROUTINE_W.reshape(2, 12).sum(axis=1)
+        scale.scale(shapes[0], ROUTINE_W[None]).sum(axis=1), ROUTINE_W.reshape(2, 12).sum(axis=1)
     )
     for day_w, shape in zip(days_w, shapes[1:], strict=True):
         scale.learn(day_w)
-        forecast_w = scale.scale(shape, ROUTINE_W)
+        forecast_w = scale.scale(shape, ROUTINE_W[None])
     roots = np.sqrt(FORGETTING ** np.arange(4, -1, -1))[:, None]
     alpha = np.linalg.lstsq((roots * shapes[:5, 1]).reshape(-1, 1), (roots * days_w[:, 12:]).ravel())[0]
     np.testing.assert_allclose(forecast_w[1], alpha * shapes[5, 1], 1e-5)

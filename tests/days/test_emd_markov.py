@@ -13,13 +13,13 @@ MORNING, NOON, EVENING = np.eye(24)[[6, 12, 20]]
 def test_the_closed_form_is_scipys_distance():
     left, right = shares(routine_days(20, 1.0)), shares(routine_days(20, 1.0, seed=1))
     expected = [wasserstein_distance(HOURS, HOURS, u, v) for u, v in zip(left, right, strict=True)]
-    np.testing.assert_allclose(emd(left, right), expected)
+    np.testing.assert_allclose(list(map(emd, left, right)), expected)
     assert emd(MORNING, NOON) == 6
 
 
 def test_clusters_are_as_large_as_two_hours_allow():
     days = shares(routine_days(60, 1.2))
-    labels, distances = cluster(days), emd(days[:, None], days)
+    labels, distances = cluster(days), np.array([[emd(one, other) for other in days] for one in days])
     assert labels.max() >= 2
     for first in range(labels.max() + 1):
         for second in range(labels.max() + 1):
