@@ -70,6 +70,8 @@ class Claim:
         self.read_from = self.offset if self.place.last_offset is None else self.place.last_offset
         self.arrived_after_ms = self._caught_up_ms = 0.0
         """The waiting records came after this, whatever their timestamps: there were none to fetch then."""
+        self.seems_past_the_end = False
+        """A fetch must confirm it, as some brokers name the start of their last batch as the end."""
         self.blocked_at: Mark | None = None
         self.clear_to = NO_MARK
         self.ends_when_blocked: dict[int, int] | None = None
@@ -96,6 +98,7 @@ class Claim:
         self._store.commit(transaction)
         self.place, self.pinned, self.read_from = Place(self.place.epoch, offset), {}, offset
         self.waiting.clear()
+        self.seems_past_the_end = False
 
     def receive(self, records: Iterable[Record], position: int, caught_up_ms: float | None = None) -> None:
         """`position` is past the records, and past any aborted transaction or marker that follows them."""

@@ -119,16 +119,27 @@ class Feed:
     async def _fetch(self, consumer: Consumer) -> None:
         asked_ms = time.time() * 1000
         wanted = {number: claim.read_from for number, claim in self.claims.items() if not claim.waiting}
-        for number, fetched in (await consumer.fetch(wanted)).items():
+        try:
+            found = await consumer.fetch(wanted)
+        except kafka_errors.OffsetOutOfRangeError as error:
+            claim = self.claims[next(iter(error.args[0])).partition]
+            if not claim.seems_past_the_end:
+                raise
+            return await self._meet_other_log(claim)
+        for number, (records, position, end) in found.items():
             claim = self.claims[number]
             try:
-                claim.receive(fetched.records, fetched.position, asked_ms if fetched.is_at_end else None)
+                if claim.seems_past_the_end and end is not None and end < claim.offset:
+                    raise OtherLogError
+                claim.receive(records, position, asked_ms if end is not None and position >= end else None)
             except OtherLogError:
-                self._reconciler.other_log(
-                    claim, (await self._offsets.beginnings(self._topic, [number]))[number]
-                )
+                await self._meet_other_log(claim)
         if any(claim.can_go_on for claim in self.claims.values()):
             await self._weather.catch_up()
+
+    async def _meet_other_log(self, claim: Claim) -> None:
+        beginnings = await self._offsets.beginnings(self._topic, [claim.number])
+        self._reconciler.other_log(claim, beginnings[claim.number])
 
     async def _clear_the_way(self) -> None:
         """A record that waits for its meter's earlier readings goes once no partition can still hold them.

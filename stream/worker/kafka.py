@@ -1,9 +1,10 @@
 """How to reach Kafka. The client library is imported only once it is needed."""
 
+import asyncio
 import contextlib
 import logging
 import ssl
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Awaitable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -114,7 +115,12 @@ async def connected(client: Any, settings: KafkaSettings) -> AsyncIterator[Any]:
             logging.getLogger("aiokafka").removeHandler(complaint)
         yield client
     finally:
-        await (client.stop() if hasattr(client, "stop") else client.close())
+        await stop_quietly(client.stop() if hasattr(client, "stop") else client.close())
+
+
+async def stop_quietly(stopping: Awaitable[None]) -> None:
+    """While a broker is away, a consumer's stop raises the cancellation of one of its own tasks."""
+    await asyncio.gather(stopping, return_exceptions=True)
 
 
 async def ensure_topics(settings: KafkaSettings, names: Iterable[str]) -> None:

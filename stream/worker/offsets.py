@@ -59,9 +59,8 @@ class Reconciler:
         claim.start_at(beginning)
 
     def check(self, claim: Claim, beginning: int, end: int) -> None:
-        if claim.offset > end:
-            self.other_log(claim, beginning)
-        elif claim.offset < beginning:
+        claim.seems_past_the_end = claim.offset > end
+        if claim.offset < beginning:
             self._lost(
                 claim,
                 f"Kafka's retention has dropped offsets {claim.offset} to {beginning - 1}, unread",

@@ -20,7 +20,7 @@ from faust.types.tuples import ConsumerMessage
 
 from .agent import App, Turn
 from .claim import Record
-from .kafka import REPLAY_HEADER, KafkaSettings
+from .kafka import REPLAY_HEADER, KafkaSettings, stop_quietly
 from .processor import Message
 from .settings import WorkerSettings
 
@@ -34,7 +34,8 @@ _IDLE_WAIT_MS = 500
 class Fetched(NamedTuple):
     records: list[Record]
     position: int
-    is_at_end: bool
+    end: int | None
+    """Of the partition, as the last answer to a fetch gave it."""
 
 
 class KafkaApp(App):
@@ -166,12 +167,14 @@ class Consumer(driver.Consumer):
                 for r in found.get(each, ())
             ]
             position = self._positions[each.partition] = await kafka.position(each)
-            end = kafka.last_stable_offset(each)
-            fetched[each.partition] = Fetched(records, position, end is not None and position >= end)
+            fetched[each.partition] = Fetched(records, position, kafka.last_stable_offset(each))
         return fetched
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
+    async def on_thread_stop(self) -> None:
+        await stop_quietly(super().on_thread_stop())
+
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         app = cast(KafkaApp, self.app)
         session_ms = int(app.worker_settings.session_timeout_s * 1000)

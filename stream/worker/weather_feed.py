@@ -3,7 +3,7 @@
 import asyncio
 import time
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
 
 from ..messages import encode
@@ -19,7 +19,7 @@ class WeatherFeed:
     def __init__(self, consumer: AIOKafkaConsumer, offsets: Offsets, processor: Processor) -> None:
         self._consumer, self._offsets, self._processor = consumer, offsets, processor
         self._topic = processor.topics.weather_topic
-        self._positions: dict[int, int] = {}
+        self._partitions: list[int] = []
         self._retry_s = 0.0
 
     async def catch_up(self, find_partitions: bool = False) -> None:
@@ -27,7 +27,7 @@ class WeatherFeed:
         if time.monotonic() < self._retry_s:
             return
         try:
-            if find_partitions or not self._positions:
+            if find_partitions or not self._partitions:
                 await self._find_partitions()
             await self._read_to_the_end()
         except (KafkaError, TimeoutError) as fault:
@@ -38,27 +38,24 @@ class WeatherFeed:
 
     async def _find_partitions(self) -> None:
         partitions = await self._offsets.partitions(self._topic)
-        if partitions != list(self._positions):
+        if partitions != self._partitions:
             self._consumer.assign([TopicPartition(self._topic, number) for number in partitions])
-            self._positions = dict.fromkeys(partitions, 0)
+            self._partitions = partitions
 
     async def _read_to_the_end(self) -> None:
-        ends = await self._offsets.ends(self._topic, list(self._positions))
-        for number, end in ends.items():
-            partition = TopicPartition(self._topic, number)
-            if end < self._positions[number]:
-                await self._consumer.seek_to_beginning(partition)
-                self._positions[number] = 0
-            while self._positions[number] < end:
-                await self._read(partition)
+        for number, end in (await self._offsets.ends(self._topic, self._partitions)).items():
+            partition, position = TopicPartition(self._topic, number), -1
+            async with asyncio.timeout(_STALLED_AFTER_S) as stall:
+                while True:
+                    position, before = await self._consumer.position(partition), position
+                    if position >= end:
+                        break
+                    if position != before:
+                        stall.reschedule(asyncio.get_running_loop().time() + _STALLED_AFTER_S)
+                    found = await self._consumer.getmany(partition, timeout_ms=100)
+                    await self._take(partition, found.get(partition, []))
 
-    async def _read(self, partition: TopicPartition) -> None:
-        position, records = self._positions[partition.partition], []
-        async with asyncio.timeout(_STALLED_AFTER_S):
-            while position == self._positions[partition.partition]:
-                records = (await self._consumer.getmany(partition, timeout_ms=100)).get(partition, [])
-                position = await self._consumer.position(partition)
-        self._positions[partition.partition] = position
+    async def _take(self, partition: TopicPartition, records: list[ConsumerRecord]) -> None:
         processor = self._processor
         refused = [(each, processor.engine.weather.add(each.key, each.value)) for each in records]
         # The store remembers which were reported, or every worker would report them at every start.

@@ -296,9 +296,13 @@ class Deployment(contextlib.ExitStack):
             partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
             consumer.assign(partitions)
             ends, found = await consumer.end_offsets(partitions), []
-            for partition in partitions if records else ():
+            for partition in partitions:
+                # Tansu names the start of its last batch as the end, so that is read in any case.
+                if not records:
+                    consumer.seek(partition, max(ends[partition] - 1, 0))
                 while await consumer.position(partition) < ends[partition]:
                     found += (await consumer.getmany(partition, timeout_ms=200)).get(partition, [])
+                ends[partition] = await consumer.position(partition)
             return {partition.partition: end for partition, end in ends.items()}, found
 
 

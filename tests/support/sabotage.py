@@ -2,7 +2,7 @@
 
 python sabotage.py STEP SIGNAL worker ...
 
-It strikes once, in the first batch to reach the midnight of the tests' live readings, when every step has work.
+It strikes once, in the first batch to reach the tests' midnight, when every step has work.
 """
 
 import os

@@ -60,8 +60,9 @@ def test_a_replay_through_two_workers_equals_the_replay_in_process(deployment, t
     lines = wattcast("subscribe", *follow, *one).out.splitlines()
     assert len(lines) == 3 and all("  simulated-2  warming_up  " in line and "+1 h" in line for line in lines)
 
-    last = wattcast("subscribe", topics.minutes_topic, *follow[:2], "--json", "--back", 1, "--count", 1).out
-    assert last.encode() == deployment.read(topics.minutes_topic)[-1][2] + b"\n"
+    last = wattcast("subscribe", topics.minutes_topic, *follow[:2], "--json", "--back", 1, "--quiet-s", 2).out
+    values = [value for _, _, value in deployment.read(topics.minutes_topic)]
+    assert last.encode().endswith(values[-1] + b"\n") and last.count("\n") < len(values) / 2
 
     command = [sys.executable, EXAMPLE, deployment.broker, topics.minutes_topic]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as example:
