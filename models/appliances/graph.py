@@ -15,6 +15,8 @@ from ..kernel import Bools, Floats, Ints, kernel
 ON_THRESHOLD = 0.27 + 0.23 * np.exp(-np.arange(180) / 45)
 # An appliance less likely than this is OFF. Clustered, it would be drawn to whatever is surely ON.
 LEAST_CHANCE = 0.85 * ON_THRESHOLD
+# One more likely than this is ON, even in the cluster of a larger, doubtful one.
+SURE_CHANCE = 0.5
 
 
 @kernel
@@ -74,15 +76,16 @@ def on_sets(
             for i in range(len(members)):
                 if labels[index, i] == cluster:
                     for minute in range(start, end):
-                        part_w = level_w[members[i]] * (p_on[members[i], minute] - ON_THRESHOLD[minute])
+                        chance = p_on[members[i], minute]
+                        part_w = level_w[members[i]] * (chance - ON_THRESHOLD[minute])
+                        part_w = part_w if chance > LEAST_CHANCE[minute] else 0.0
                         surplus_w[minute] = surplus_w[minute] + part_w if size else part_w
                     size += 1
             for i in range(len(members) if size else 0):
                 if labels[index, i] == cluster:
                     for minute in range(start, end):
-                        result[members[i], minute] = (
-                            surplus_w[minute] > 0.0 and p_on[members[i], minute] > LEAST_CHANCE[minute]
-                        )
+                        needed = LEAST_CHANCE[minute] if surplus_w[minute] > 0.0 else SURE_CHANCE
+                        result[members[i], minute] = p_on[members[i], minute] > needed
         start = end
     for who in range(count):
         if outside[who]:

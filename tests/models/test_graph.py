@@ -105,13 +105,23 @@ def test_on_sets_follow_their_definition(seed):
     outlook = outlook_of(*states, level_w=level_w)
     for minute in range(180):
         labels = np.r_[outlook.clusters[NEAREST_HORIZON[minute]], 20, 21]
+        p_on = outlook.p_on[:, minute]
+        labels[p_on <= graph.LEAST_CHANCE[minute]] = -1
         expected = [
             label >= 0
-            and chance > graph.LEAST_CHANCE[minute]
-            and np.average(outlook.p_on[labels == label, minute], weights=level_w[labels == label])
+            and np.average(p_on[labels == label], weights=level_w[labels == label])
             > graph.ON_THRESHOLD[minute]
-            for label, chance in zip(labels, outlook.p_on[:, minute], strict=True)
+            for label in labels
         ]
+        expected = (expected | (p_on > 0.5)).tolist()
         assert outlook.on_set[:, minute].tolist() == expected
     chance = outlook.p_on[:12, GRID - 1].T
     assert (1 - outlook.distances <= np.minimum(chance[:, None], chance[:, :, None]) + 1e-12).all()
+
+
+def test_a_sure_small_appliance_stays_on_while_a_large_one_of_its_cluster_wavers():
+    p_on = np.array([np.full(180, 0.9), np.linspace(0.6, 0.1, 180)])
+    both, one_cluster = np.arange(2), np.zeros((len(GRID), 2), np.int64)
+    lamp, heater = graph.on_sets(p_on, np.array([20.0, 3000]), both, both, one_cluster, NEAREST_HORIZON)
+    assert lamp.all()
+    assert heater[:60].all() and not heater[130:].any()
