@@ -7,6 +7,7 @@ import numpy as np
 from ...models import state
 from ...models.clock import DAY_S
 from ...models.days import learn_prototypes
+from ...models.options import ModelOptions
 from ..store.connection import Store
 from ..store.documents import PROTOTYPES
 from ..store.journal import Journal
@@ -20,7 +21,8 @@ _SAMPLED_METERS = 200
 
 
 class PrototypeLearner:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, options: ModelOptions) -> None:
+        self._shape = options.shape_clusters, options.shape_periods
         self._store, self._reader = store, StoreReader(store)
         self._tried_day: int | None = None
 
@@ -36,7 +38,9 @@ class PrototypeLearner:
             return
         self._tried_day = day
         days_w = [days for name in names if len(days := self._complete_days_w(name, day)) >= LEAST_DAYS]
-        prototypes = learn_prototypes(np.vstack(days_w), day) if len(days_w) >= LEAST_METERS else None
+        if len(days_w) < LEAST_METERS:
+            return
+        prototypes = learn_prototypes(np.vstack(days_w), day, *self._shape)
         if prototypes is not None:
             # Journals refer to old versions, so all are kept.
             version = self._reader.documents.put(PROTOTYPES, state.dump(prototypes), keep=None)

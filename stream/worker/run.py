@@ -117,7 +117,9 @@ async def _run(store: Store, job: Job, kafka: KafkaSettings, monitor: Monitor) -
             loop.add_signal_handler(number, drain)
         tasks = [asyncio.create_task(run_app())]
         if job.settings.learn_prototypes:
-            tasks.append(asyncio.create_task(_learn_prototypes(store, feed)))
+            tasks.append(
+                asyncio.create_task(_learn_prototypes(PrototypeLearner(store, job.engine.options), feed))
+            )
         try:
             done, _ = await asyncio.wait([fed, *tasks], return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -141,9 +143,8 @@ async def _feed(kafka: KafkaSettings, processor: Processor) -> AsyncIterator[Fee
         yield Feed(processor, offsets, WeatherFeed(weather, offsets, processor))
 
 
-async def _learn_prototypes(store: Store, feed: Feed) -> None:
+async def _learn_prototypes(learner: PrototypeLearner, feed: Feed) -> None:
     """The holder of partition 0 does it for all."""
-    learner = PrototypeLearner(store)
     while True:
         await asyncio.sleep(_PROTOTYPES_EVERY_S)
         if 0 in feed.claims:

@@ -14,13 +14,15 @@ _START_S = 1_700_006_400
 _METERS = {
     "appliances": (MINUTE_S, DAY_S + HOUR_S, 0),
     "taught": (MINUTE_S, 8 * HOUR_S, 7 * HOUR_S),
-    "days": (HOUR_S, 16 * DAY_S, 0),
+    "days": (HOUR_S, 21 * DAY_S, 0),
 }
 
 
 def warm_up(like: Engine) -> None:
     """Run made-up meters that between them reach every kernel of the live path."""
     engine, tally, random = Engine(options=like.options), Tally(), np.random.default_rng(0)
+    for hour in range(-26, 21 * 24):
+        engine.weather.put(None, _START_S + hour * HOUR_S, random.uniform(0, 20), None)
     for name, (step_s, span_s, teach_s) in _METERS.items():
         for step in range(span_s // step_s):
             fridge_w, kettle_w = 90.0 * (step % 50 < 20), 2000.0 * (step % 170 < 4)

@@ -50,6 +50,8 @@ def loaded():
 engine, kinds = Engine(), Dispatcher.__subclasses__()
 warm_up(engine)
 before = loaded()
+for hour in range(200):
+    engine.weather.put(None, MIDNIGHT_S - 3600 * hour, hour % 7, None)
 for reading in readings(MIDNIGHT_S - 96 * 3600, MIDNIGHT_S - 48 * 3600):
     engine.process(reading, publish=reading.timestamp_s % 3600 == 0)
 print(len(before) > 10, sorted(loaded() - before))

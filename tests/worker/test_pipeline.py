@@ -12,6 +12,7 @@ from support.deployment import HOMES, MIDNIGHT_S, Sent, Unbroken, as_sent, histo
 from wattcast.models import state
 from wattcast.models.days import Prototypes
 from wattcast.models.errors import WattcastError
+from wattcast.models.options import ModelOptions
 from wattcast.replay.simulator import SimulatedHome
 from wattcast.stream.engine import Engine
 from wattcast.stream.messages import Reading, encode, iso
@@ -237,15 +238,16 @@ def test_fleet_prototypes_are_learned_shared_and_journalled(site):
             Sent(None, encode({"meter": f"m{n}", "readings": each}), True) for n, each in enumerate(readings)
         ]
 
-    learner, documents = PrototypeLearner(site.store), site.reader.documents
+    learner, documents = PrototypeLearner(site.store, ModelOptions(shape_clusters=5)), site.reader.documents
     site.run(hourly(0, 4))
     learner.refit_if_due()
     assert documents.version(PROTOTYPES) == 0
     site.run(hourly(4, 12))
     learner.refit_if_due()
-    PrototypeLearner(site.store).refit_if_due()
+    PrototypeLearner(site.store, ModelOptions(shape_clusters=5)).refit_if_due()
     assert documents.version(PROTOTYPES) == 1
     prototypes = state.load(documents.get(PROTOTYPES).body, Prototypes)
+    assert prototypes.shapes.shape[1] == 5
 
     site.run(hourly(16, 2), job=Job(settings=WorkerSettings(snapshot_every=100_000)))
     assert json.loads(site.outputs[-1][2])["prototypes_version"] == prototypes.version == 19_615
