@@ -21,7 +21,7 @@ from wattcast.replay.readers import ReadOptions, open_meters
 from wattcast.replay.simulator import simulated_homes
 from wattcast.web.demo.script import file_script
 
-SMALL = ("--homes", "2", "--days", "1", "--port", "0")
+SMALL = ("--homes", "2", "--days", "2", "--port", "0")
 
 
 class Demo:
@@ -85,6 +85,7 @@ def test_on_a_terminal_it_shows_live_forecasts_and_serves_them_until_ctrl_c(tmp_
         url = demo.wait_for(r"http://127\.0\.0\.1:\d+/")
         demo.wait_for(r"simulated-2 +18:23 +[\d,]+ W +[-\d,]+ to [\d,]+ +[▁-█]+ +\d+\.\d\d +\d+/\d+")
         assert api(url, "overview") == {"meters": 2, "notice": "Simulated homes"}
+        assert api(url, "meter", meter="simulated-1")["accepted"] >= 2 * 1440 + 3
         assert api(url, "appliances", meter="simulated-1")["appliances"]
         assert api(url, "accuracy", meter="simulated-1")["horizons"][2]["forecasts"] > 200
         total = wait_until(lambda: (fleet := api(url, "fleet"))["minutes"] and fleet["recent"], "the total")
@@ -135,6 +136,7 @@ def test_each_meter_learns_its_own_last_days_and_no_reading_is_played_twice(tmp_
     older = [("older", s) for s in range(NOW_S - 399 * 86400, NOW_S - 397 * 86400, 60)]
     assert history == older + [("recent", s) for s in range(NOW_S - 3 * 86400, NOW_S - 86400, 60)]
     assert script.history_length == len(history)
+    assert not script.all_go_live
     assert [reading.timestamp_s for reading in script.live] == list(range(NOW_S - 86400, NOW_S, 60))
 
 
@@ -157,19 +159,19 @@ def test_bad_settings_are_explained(arguments, words):
 def test_with_a_broker_it_feeds_the_simulated_past_up_to_now(kafka):
     started_s = time.time()
     options = ("--broker", kafka.broker, "--readings-topic", "demo-feed", "--partitions", 1)
-    assert "Sent 2,880" in wattcast("demo", *SMALL, *options, "--duration", 0.01).out
+    assert "Sent 5,760" in wattcast("demo", *SMALL, *options, "--duration", 0.01).out
 
     async def consume():
         readings = []
         consumer = AIOKafkaConsumer("demo-feed", bootstrap_servers=kafka.broker, auto_offset_reset="earliest")
         async with consumer, asyncio.timeout(240):
-            while len(readings) < 1440:
+            while len(readings) < 2880:
                 if (record := await consumer.getone()).key == b"simulated-2":
                     readings += json.loads(record.value)
         return readings
 
     readings = asyncio.run(consume())
     first_s = int(datetime.fromisoformat(readings[0]["timestamp"]).timestamp())
-    assert started_s - 60 <= first_s + 86400 <= time.time()
-    simulated = simulated_homes(2, timezone="Europe/London")[1].simulate(first_s, 1440)
+    assert started_s - 60 <= first_s + 2 * 86400 <= time.time()
+    simulated = simulated_homes(2, timezone="Europe/London")[1].simulate(first_s, 2880)
     assert [reading["power_w"] for reading in readings] == simulated.power_w.tolist()

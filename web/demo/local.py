@@ -3,7 +3,10 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
+from itertools import groupby
 
 from ...models.clock import MINUTE_S
 from ...models.errors import WattcastError
@@ -28,6 +31,7 @@ from .terminal import Terminal
 
 # Within a lesson, one meter's hours come before the next one's.
 _TOTALS = TotalsSettings(totals_grace_minutes=LESSON_S // MINUTE_S)
+_UNSEEN_SNAPSHOT_EVERY = 3000
 
 
 async def play(
@@ -48,17 +52,11 @@ async def play(
         terminal.say(f"{script.title}, through a Faust agent and an embedded store.")
         with terminal.progress("Preparing the models (the first run compiles them)"):
             await compile_kernels()
-        async with LocalPipeline(
-            store, Job(engine, totals=_TOTALS, prices=PAPER_PRICES), collect
-        ) as pipeline:
-            with terminal.progress(
-                f"Learning from {script.history_length:,} readings", script.history_length
-            ) as advance:
-                for lesson in lessons(script):
-                    await pipeline.send(lesson.messages, lesson.publish)
-                    forecasts.clear()
-                    advance(lesson.readings)
-
+        job = Job(engine, totals=_TOTALS, prices=PAPER_PRICES)
+        length = script.history_length
+        with terminal.progress(f"Learning from {length:,} readings", length) as advance:
+            await _learn(script, store, job, advance)
+        async with LocalPipeline(store, job, collect) as pipeline:
             terminal.say(f"Dashboard at {url}")
             terminal.say(f"Live forecasts, at {settings.speed:g} times real time:")
             segmenting = asyncio.create_task(asyncio.to_thread(find_segments, store))
@@ -75,6 +73,17 @@ async def play(
                     terminal.say("That was the last reading. The dashboard stays up until Ctrl-C.")
                     await asyncio.Event().wait()
             await segmenting
+
+
+async def _learn(script: Script, store: Store, job: Job, advance: Callable[[int], None]) -> None:
+    # Storing less of the days that no page will show halves their cost.
+    unseen = replace(job.settings, snapshot_every=_UNSEEN_SNAPSHOT_EVERY, recent_hours=0)
+    for publish, phase in groupby(lessons(script), lambda lesson: lesson.publish):
+        is_seen = publish or not script.all_go_live
+        async with LocalPipeline(store, job if is_seen else replace(job, settings=unseen)) as pipeline:
+            for lesson in phase:
+                await pipeline.send(lesson.messages, publish)
+                advance(lesson.readings)
 
 
 def find_segments(store: Store) -> None:

@@ -31,6 +31,8 @@ class Script:
     history_length: int
     live: Iterator[Reading]
     live_from_s: int
+    all_go_live: bool
+    """False if some meter's readings end before `live_from_s`."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ def simulated_script(settings: DemoSettings, timezone: str, live_from_s: int, ci
         minutes * len(homes),
         merged_readings(homes, live_from_s, None, circuits),
         live_from_s,
+        all_go_live=True,
     )
 
 
@@ -77,6 +80,7 @@ def file_script(sources: Sequence[MeterSource], days: int, circuits: bool) -> Sc
         sum(len(block) for source in history for block in source.blocks()),
         merge(live, circuits=circuits),
         live_from_s,
+        all_go_live=all(stamps_s[-1] >= live_from_s for stamps_s, _ in ends),
     )
 
 
