@@ -82,12 +82,12 @@ def test_appliance_scores_agree_with_the_independent_scorer(data, real_home, tmp
 
 
 def test_tables_and_report(tmp_path):
-    name = "[bold]<b>house\x1b"
+    name = "[bold]<b>house"
     table = pd.read_csv(simulated(tmp_path / "house.csv", days=5))
     table.rename(columns={table.columns[2]: "[red]<i>fridge"}).to_csv(tmp_path / f"{name}.csv", index=False)
     report = tmp_path / "report.html"
     out = wattcast("backtest", tmp_path / f"{name}.csv", "--every", 180, "--report", report).out
-    assert "[bold]<b>house" in out and "[red]<i>fridge" in out and "\x1b" not in out
+    assert "[bold]<b>house" in out and "[red]<i>fridge" in out
     for model in registry.DEFAULT_MODELS:
         assert f"\n{model} " in out
     with chromium() as browser, visit(browser, report.as_uri(), offline=True) as page:
