@@ -22,3 +22,11 @@ def kernel(function: Function) -> Function:
     depend on the processor's vector width.
     """
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array and returns none, so it can do without numba's reference counting.
+
+    That counting is most of the cost of a small kernel that takes several arrays.
+    """
+    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))

@@ -11,7 +11,7 @@ bin]; context 0 is the whole year and 1 to 4, if kept, are the seasons.
 
 import numpy as np
 
-from ..kernel import Bools, Floats, Ints, kernel
+from ..kernel import Bools, Floats, Ints, kernel, lean_kernel
 
 # Fine where a fridge's cycle lies, coarse beyond.
 AGE_EDGES = (
@@ -50,7 +50,7 @@ def pair_index(first: int, second: int) -> int:
     return first * (first - 1) // 2 + second
 
 
-@kernel
+@lean_kernel
 def _hazard(tables: Floats, season: int, who: int, state: int, age_bin: int, younger: float) -> float:
     """`younger` is the hazard of the bin before, or 0. It carries on to ages that no spell has reached."""
     prior_minutes = _PRIOR_MINUTES[
@@ -68,7 +68,7 @@ def _hazard(tables: Floats, season: int, who: int, state: int, age_bin: int, you
     return hazard
 
 
-@kernel
+@lean_kernel
 def _advance(tables: Floats, spells: Ints, who: int, state: int, age_bin: int, season: int, gap: int) -> None:
     before = spells[who, STATE]
     age = spells[who, AGE]
@@ -90,7 +90,7 @@ def _advance(tables: Floats, spells: Ints, who: int, state: int, age_bin: int, s
         spells[who, START_SEEN] = 1 if age and gap <= _BRIDGED_MINUTES else 0
 
 
-@kernel
+@lean_kernel
 def observe(
     on: Bools,
     ids: Ints,
@@ -166,7 +166,7 @@ def hour_factors(hourly: Floats, first_hour: int, hours: int) -> Floats:
     return result
 
 
-@kernel
+@lean_kernel
 def _share_on(tables: Floats, who: int) -> float:
     """The share of time spent ON: the mean ON spell over the mean cycle."""
     off = on = 0.0
@@ -176,7 +176,7 @@ def _share_on(tables: Floats, who: int) -> float:
     return on / (on + off + 1.0)
 
 
-@kernel
+@lean_kernel
 def usual_power_w(tables: Floats, level_w: Floats) -> float:
     """The appliances' long-run mean power, all together."""
     total_w = 0.0

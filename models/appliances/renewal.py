@@ -11,13 +11,13 @@ mean durations are kept, those shorter than a cell too.
 
 import numpy as np
 
-from ..kernel import Floats, Ints, kernel
+from ..kernel import Floats, Ints, kernel, lean_kernel
 
 _CELL = 4
 _MAX_HAZARD = 0.98
 
 
-@kernel
+@lean_kernel
 def _endings(
     hazard: Floats,
     factor: Floats,
@@ -46,7 +46,7 @@ def _endings(
         on_cells[cell], carried = early, late
 
 
-@kernel
+@lean_kernel
 def _later_occupancy(begins: Floats, lasts: Floats, later: Floats) -> None:
     """By cell, the chance of being in a later ON spell. `begins` comes with the present spell's ending."""
     occupancy = 0.0

@@ -8,7 +8,7 @@ leading eigenvectors. The paper leaves their number open: it is K here, and at l
 
 import numpy as np
 
-from ..kernel import Bools, Floats, Ints, kernel
+from ..kernel import Bools, Floats, Ints, kernel, lean_kernel
 
 # Keeps a far-off vertex's degree above zero.
 _SMALLEST_EXPONENT = -200.0
@@ -129,7 +129,7 @@ def embedding(vectors: Floats, clusters: int) -> Floats:
     return points
 
 
-@kernel
+@lean_kernel
 def _nearest(point: Floats, centres: Floats, count: int) -> tuple[int, float]:
     best, least = 0, np.inf
     for centre in range(count):

@@ -7,7 +7,7 @@ each span of horizons. The same quantiles are also taken over all days at the ta
 
 import numpy as np
 
-from ..kernel import Floats, Ints, kernel
+from ..kernel import Floats, Ints, kernel, lean_kernel
 
 _SLOT_MINUTES = 10
 _SLOTS_PER_DAY = 144
@@ -75,7 +75,7 @@ def _nearest(distances: Floats) -> tuple[Ints, Floats]:
     return slots[:count], kept[:count]
 
 
-@kernel
+@lean_kernel
 def _count(past_w: Floats, roots: Floats, weight: float, by_slot: Floats) -> None:
     for ahead in range(len(roots)):
         root = roots[ahead]

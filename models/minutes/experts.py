@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..kernel import Bools, Floats, Ints, kernel
+from ..kernel import Bools, Floats, Ints, kernel, lean_kernel
 
 # Horizons are forecast in spans, which end at these minutes.
 SPAN_ENDS = np.array([1, 3, 7, 15, 30, 45, 60, 90, 120, 150, 180], np.int64)
@@ -101,7 +101,7 @@ def _busier(activity: float, usual: float) -> float:
     return min((activity + 0.15) / (usual + 0.15) - 1.0, 1.5)
 
 
-@kernel
+@lean_kernel
 def _at(profile: Floats, position: float) -> float:
     slot = int(position)
     return profile[slot] + (position - slot) * (profile[slot + 1] - profile[slot])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernel import Bools, Floats, Ints, kernel
+from ..kernel import Bools, Floats, Ints, kernel, lean_kernel
 from ..state import stored
 from .experts import SPAN_ENDS, Expert
 from .recipes import RECIPES
@@ -35,7 +35,7 @@ class Notes:
         return _read(self.codes, self.scales_w, self.turns, _RING_STARTS, _RING_SIZES, turn)
 
 
-@kernel
+@lean_kernel
 def _write(
     codes: Ints, starts: Ints, sizes: Ints, turn: int, table: Floats, outputs: Floats, scale_w: float
 ) -> None:

@@ -6,7 +6,7 @@ counts for nearly as much as an oven. Activity tells better whether anyone is ho
 
 import numpy as np
 
-from ..kernel import Floats, kernel
+from ..kernel import Floats, kernel, lean_kernel
 
 _SLOTS_PER_DAY = 144
 # The window: twelve hours back, and the horizon with room to smooth it.
@@ -47,7 +47,7 @@ def _activity(root: np.float32) -> np.float32:
     return squared / (np.float32(0.5) + np.float32(0.25) * squared)
 
 
-@kernel
+@lean_kernel
 def _smooth(values: Floats, bell: Floats, result: Floats) -> None:
     reach = len(bell) // 2
     for tap in range(len(bell)):

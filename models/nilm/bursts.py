@@ -8,7 +8,7 @@ other kernels are given the base.
 
 import numpy as np
 
-from ..kernel import kernel
+from ..kernel import lean_kernel
 
 _RISE_W = 700.0
 _SWING_W = 400.0
@@ -23,7 +23,7 @@ _PEAK_SHARE = 0.3
 _TRUST = 0.3
 
 
-@kernel
+@lean_kernel
 def follow_burst(bursts: np.ndarray, loads: np.ndarray, slots: int, power_w: float, after_gap: bool) -> float:
     """Take one reading, and return it without the cycling load, if one is ON."""
     burst = bursts[0]
@@ -72,7 +72,7 @@ def follow_burst(bursts: np.ndarray, loads: np.ndarray, slots: int, power_w: flo
     return burst.base_w if burst.cycling or burst.slot >= 0 else power_w
 
 
-@kernel
+@lean_kernel
 def _nearest(loads: np.ndarray, slots: int, peak_w: float) -> int:
     nearest, least = -1, _PEAK_SHARE
     for slot in range(slots):

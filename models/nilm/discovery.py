@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..kernel import kernel
+from ..kernel import lean_kernel
 
 # Edges, and how near in size a fall must be to the rise that it undoes.
 _EDGE_W = 30.0
@@ -45,7 +45,7 @@ _OVERDUE_SHARE = 0.01
 _OVERDUE_HAZARD = 0.25
 
 
-@kernel
+@lean_kernel
 def observe(
     signals: np.ndarray,
     bursts: np.ndarray,
@@ -83,7 +83,7 @@ def observe(
     signal.last_w = power_w
 
 
-@kernel
+@lean_kernel
 def _follow_floor(signal: np.record, hour: int, power_w: float) -> None:
     """The floor is the lowest reading of the last day, and is always on.
 
@@ -102,12 +102,12 @@ def _follow_floor(signal: np.record, hour: int, power_w: float) -> None:
         signal.always_on_w = max(usual_w, 0.0)
 
 
-@kernel
+@lean_kernel
 def _is_night(hour: int) -> bool:
     return hour < 4 or hour > 21
 
 
-@kernel
+@lean_kernel
 def _take_edge(
     signal: np.record, edges: np.ndarray, loads: np.ndarray, hazards: np.ndarray, minute: int
 ) -> None:
@@ -140,7 +140,7 @@ def _take_edge(
             edge.step_w = 0.0
 
 
-@kernel
+@lean_kernel
 def _take_run(
     loads: np.ndarray, hazards: np.ndarray, level_w: float, mean_w: float, cycles: bool, start: int, end: int
 ) -> None:
@@ -189,19 +189,19 @@ def _take_run(
         fit_hazards(loads, hazards, best)
 
 
-@kernel
+@lean_kernel
 def _worth(load: np.record) -> float:
     return load.minutes * load.mean_w
 
 
-@kernel
+@lean_kernel
 def _duration_cost(load: np.record, log_minutes: float) -> float:
     """Duration tells a kettle from a dishwasher; small loads, such as lamps, run for any time."""
     weight = _DURATION_WEIGHT if load.level_w > _LARGE_W else _SMALL_DURATION_WEIGHT
     return weight * (log_minutes - load.log_minutes) ** 2
 
 
-@kernel
+@lean_kernel
 def merge_twins(loads: np.ndarray, slots: int) -> None:
     """Fold each row that has drifted onto a stronger one into it. A slot is never folded into a candidate."""
     for row in range(len(loads)):
@@ -222,12 +222,12 @@ def merge_twins(loads: np.ndarray, slots: int) -> None:
                 other.runs = other.minutes = 0.0
 
 
-@kernel
+@lean_kernel
 def _spell_bin(minutes: int) -> int:
     return min(int(math.log(minutes) / math.log(1.6) + 1e-9), 15)
 
 
-@kernel
+@lean_kernel
 def fit_hazards(loads: np.ndarray, hazards: np.ndarray, slot: int) -> None:
     """Set the chance a minute that the slot leaves each state, by the bin of its age."""
     for state in range(2):

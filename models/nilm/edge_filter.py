@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from ..kernel import kernel
+from ..kernel import kernel, lean_kernel
 
 # The spread of a reading when nothing switches, and of a fall against the rise that it undoes.
 _NOISE_W = 4.0
@@ -56,14 +56,14 @@ _AGE_BIN = np.minimum(np.log(np.maximum(np.arange(_OLDEST + 1), 1)) / math.log(1
 )
 
 
-@kernel
+@lean_kernel
 def _bell(error: float, variance: float) -> float:
     """Student's density with five degrees of freedom: heavy tails, and no exponential to work out."""
     base = 1 + error * error / (5 * variance)
     return 0.38 / (math.sqrt(variance) * base * base * base)
 
 
-@kernel
+@lean_kernel
 def _part_density(part_w: float, level_w: float, level_var: float, noise_var: float) -> float:
     """Of the share of a step that shows in the minute of the switch."""
     outside_w = max(-part_w, part_w - level_w, 0.0)
@@ -74,7 +74,7 @@ def _part_density(part_w: float, level_w: float, level_var: float, noise_var: fl
     return anywhere + _WHOLE_MINUTE_CHANCE * _bell(part_w - level_w, level_var + noise_var)
 
 
-@kernel
+@lean_kernel
 def _rest_weight(signal: np.record, rest_w: float, running_w: float) -> float:
     if rest_w < signal.floor_w:
         base = 1 + ((signal.floor_w - rest_w) / (_FLOOR_W + _FLOOR_SHARE * running_w)) ** 2 / 5
@@ -83,7 +83,7 @@ def _rest_weight(signal: np.record, rest_w: float, running_w: float) -> float:
     return 1 - _REST_PULL * unexplained_w / (unexplained_w + _REST_W)
 
 
-@kernel
+@lean_kernel
 def _offer(branches: np.ndarray, chance: float, parent: int, on: int, slot: int, how: int) -> float:
     """Keep the likeliest branches; those that end in one state pool their chance under the likeliest.
 
@@ -124,7 +124,7 @@ def decode(
     for parent in range(len(beam)):
         if beam[parent].chance > 0:
             bar = _branch(branches, bar, beam, parent, signal, loads, hazards, power_w, after_gap)
-    _advance(beam, branches, signal, loads, power_w, after_gap)
+    _advance(beam, beam.copy(), branches, signal, loads, power_w, after_gap)
     for slot in range(len(on)):
         # The first part of any larger step looks like a start, so a long-running load must be surer of it.
         doubted_minutes = min(
@@ -147,12 +147,12 @@ def decode(
         draw_w[slot] = drawn_w / chance if on[slot] else 0.0
 
 
-@kernel
+@lean_kernel
 def _is_steady(load: np.record) -> bool:
     return load.runs > 0 and not load.cycles
 
 
-@kernel
+@lean_kernel
 def _running_w(guess: np.record) -> float:
     total_w = 0.0
     for slot in range(len(guess.run_w)):
@@ -161,13 +161,13 @@ def _running_w(guess: np.record) -> float:
     return total_w
 
 
-@kernel
+@lean_kernel
 def _noise_var(signal: np.record) -> float:
     """The same for all hypotheses, or one that denies a large load would be rewarded for its steadiness."""
     return (_NOISE_W + signal.noise_w) ** 2 + (_JITTER_SHARE * (signal.last_w - signal.floor_w)) ** 2
 
 
-@kernel
+@lean_kernel
 def _branch(
     branches: np.ndarray,
     bar: float,
@@ -229,16 +229,16 @@ def _branch(
     return bar
 
 
-@kernel
+@lean_kernel
 def _advance(
     beam: np.ndarray,
+    parents: np.ndarray,
     branches: np.ndarray,
     signal: np.record,
     loads: np.ndarray,
     power_w: float,
     after_gap: bool,
 ) -> None:
-    parents = beam.copy()
     total = 0.0
     for index in range(len(beam)):
         total += branches[index].chance

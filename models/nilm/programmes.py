@@ -8,7 +8,7 @@ for as long as such pauses last and the mains has room for it.
 
 import numpy as np
 
-from ..kernel import kernel
+from ..kernel import lean_kernel
 
 _HEATER_W = 900.0
 _PHASE_MINUTES = 5.0
@@ -18,7 +18,7 @@ _OVERRUN = 1.3
 _IDLE_MINUTES = 3.0
 
 
-@kernel
+@lean_kernel
 def share_out(
     signals: np.ndarray,
     bursts: np.ndarray,
@@ -56,7 +56,7 @@ def share_out(
     return total_w * scale, signal.always_on_w
 
 
-@kernel
+@lean_kernel
 def _follow_programme(programme: np.record, heating: bool, room_w: float) -> None:
     if heating:
         programme.heating = min(programme.heating + 1, 1000)
@@ -86,7 +86,7 @@ def _follow_programme(programme: np.record, heating: bool, room_w: float) -> Non
         programme.phase = programme.pausing = 0
 
 
-@kernel
+@lean_kernel
 def _is_pausing(programme: np.record) -> bool:
     phase = programme.phase
     return (

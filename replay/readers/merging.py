@@ -7,6 +7,7 @@ So one file is open however many meters there are, and a bad file fails before t
 import heapq
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
 from operator import attrgetter
 from typing import IO, NamedTuple
 
@@ -62,24 +63,22 @@ def _write(file: IO[bytes], source: MeterSource, with_circuits: bool) -> list[_S
 
 
 def _read(file: IO[bytes], source: MeterSource, stretches: list[_Stretch], share: int) -> Iterator[Reading]:
-
+    meter, timezone, group = repeat(source.meter), repeat(source.timezone), repeat(source.group)
     for offset, rows, names in stretches:
         width = 3 + len(names)
         at_once = max(share // width, _FEWEST_ROWS)
         for first in range(0, rows, at_once):
             file.seek(offset + first * width * 8)
             table = np.frombuffer(file.read(min(at_once, rows - first) * width * 8)).reshape(-1, width)
-            complete = not np.isnan(table).any()
-            for stamp_s, power_w, interval_s, *values in table.tolist():
-                circuits = dict(zip(names, values, strict=True)) if names else None
-                if circuits and not complete:
-                    circuits = {name: watts for name, watts in circuits.items() if watts == watts} or None
-                yield Reading(
-                    meter=source.meter,
-                    timestamp_s=int(stamp_s),
-                    power_w=power_w,
-                    interval_s=int(interval_s),
-                    timezone=source.timezone,
-                    group=source.group,
-                    circuits=circuits,
-                )
+            stamps_s, intervals_s = table[:, [0, 2]].T.astype(np.int64).tolist()
+            circuits = _circuits(names, table[:, 3:]) if names else repeat(None)
+            yield from map(
+                Reading, meter, stamps_s, table[:, 1].tolist(), intervals_s, timezone, group, circuits
+            )
+
+
+def _circuits(names: tuple[str, ...], table_w: np.ndarray) -> Iterator[dict[str, float] | None]:
+    is_complete = not np.isnan(table_w).any()
+    for row_w in table_w.tolist():
+        pairs = zip(names, row_w, strict=True)
+        yield dict(pairs) if is_complete else {name: w for name, w in pairs if w == w} or None
