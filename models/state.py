@@ -1,5 +1,6 @@
 """Model state as bytes: MessagePack of plain values, arrays and registered classes. Never pickle."""
 
+import sys
 import zlib
 from typing import Any, TypeVar
 
@@ -106,7 +107,18 @@ def _decode_extension(code: int, data: memoryview) -> Any:
     cls = _classes[name]
     instance: Any = object.__new__(cls)
     for field in _fields(cls):
-        setattr(instance, field, fields[field])
+        setattr(instance, field, _shared_text(fields[field]))
     if hasattr(instance, "restored"):
         instance.restored()
     return instance
+
+
+def _shared_text(value: Any) -> Any:
+    """Names such as `load-3` recur in every meter, so a fleet needs one copy of each."""
+    if isinstance(value, str):
+        return sys.intern(value)
+    if isinstance(value, list):
+        return [_shared_text(item) for item in value]
+    if isinstance(value, dict):
+        return {_shared_text(key): _shared_text(item) for key, item in value.items()}
+    return value

@@ -112,7 +112,7 @@ def forecast_message(meter: str, forecast: Forecast, labels: Labels = _NO_LABELS
 
 
 def weights_field(weights: Mapping[str, float]) -> dict[str, float]:
-    return {expert: round(float(share), 3) for expert, share in weights.items()}
+    return {expert: round(1000 * share) / 1000 for expert, share in weights.items()}
 
 
 def day_ahead_message(meter: str, day: "DayAhead") -> Json:

@@ -31,9 +31,13 @@ def guess_kind(
     if typical_on_minutes is None:
         return None
     off_minutes = float("inf") if typical_off_minutes is None else typical_off_minutes
-    seen = (level_w, typical_on_minutes, off_minutes, runs_per_day)
-    for kind, *ranges in _SIGNATURES:
-        if all(low <= value <= high for value, (low, high) in zip(seen, ranges, strict=True)):
+    for kind, level, on, off, runs in _SIGNATURES:
+        if (
+            level[0] <= level_w <= level[1]
+            and on[0] <= typical_on_minutes <= on[1]
+            and off[0] <= off_minutes <= off[1]
+            and runs[0] <= runs_per_day <= runs[1]
+        ):
             return kind
     return None
 

@@ -55,13 +55,13 @@ class MainsOnly:
         self.until_review = _REVIEW_MINUTES
 
     def restored(self) -> None:
-        """Stored arrays come back without their field names."""
-        self.signal = self.signal.view(records.SIGNAL)
-        self.burst = self.burst.view(records.BURST)
-        self.edges = self.edges.view(records.OPEN_EDGE)
-        self.loads = self.loads.view(records.LOAD)
-        self.programmes = self.programmes.view(records.PROGRAMME)
-        self.beam = self.beam.view(records.HYPOTHESIS)
+        """Stored arrays come back without their field names. A view would keep two arrays alive for one."""
+        self.signal = self.signal.view(records.SIGNAL).copy()
+        self.burst = self.burst.view(records.BURST).copy()
+        self.edges = self.edges.view(records.OPEN_EDGE).copy()
+        self.loads = self.loads.view(records.LOAD).copy()
+        self.programmes = self.programmes.view(records.PROGRAMME).copy()
+        self.beam = self.beam.view(records.HYPOTHESIS).copy()
 
     def update(
         self,
