@@ -9,14 +9,13 @@ import numpy as np
 from ..models.clock import DAY_S, HOUR_S
 from ..models.days import Prototypes, learn_prototypes
 from ..models.days.calendar import HOURS, day_of
+from ..models.days.prototypes import FEWEST_METERS, REFIT_DAYS
 from ..models.fleet.clock_days import clock_days
 from ..models.kernel import Floats
 from ..models.options import ModelOptions
 from .fleet.spool import hourly_means
 from .readers import MeterSource
 
-REFIT_DAYS = 28
-FEWEST_METERS = 10
 MOST_METERS = 500
 
 Map = Callable[..., Iterable]

@@ -21,6 +21,10 @@ DEFAULT_PERIODS = 2
 MAX_CLUSTERS, MAX_PERIODS = 50, 3
 UNKNOWN = -1
 
+# A fleet learns its shapes anew this often, once it has this many meters.
+REFIT_DAYS = 28
+FEWEST_METERS = 10
+
 # The distance matrix is quadratic in the number of curves.
 MAX_CURVES = 600
 # The spline's penalty on curvature, with time in hours.

@@ -7,6 +7,7 @@ import numpy as np
 from ...models import state
 from ...models.clock import DAY_S
 from ...models.days import learn_prototypes
+from ...models.days.prototypes import FEWEST_METERS, REFIT_DAYS
 from ...models.options import ModelOptions
 from ..store.connection import Store
 from ..store.documents import PROTOTYPES
@@ -14,9 +15,7 @@ from ..store.journal import Journal
 from ..store.reader import StoreReader
 from . import logs
 
-REFIT_DAYS = 28
-LEAST_METERS = 10
-LEAST_DAYS = 7
+_FEWEST_DAYS = 7
 _SAMPLED_METERS = 200
 
 
@@ -30,15 +29,15 @@ class PrototypeLearner:
         """Due once in 28 days of the fleet's own time. It takes about a second, so run it in a thread."""
         names = self._sample()
         rows = self._reader.rows(names)
-        if len(rows) < LEAST_METERS:
+        if len(rows) < FEWEST_METERS:
             return
         day = int(statistics.median_low(row.last_s for row in rows) // DAY_S)
         current = Journal(self._store).prototypes(self._reader.documents.version(PROTOTYPES))
         if day == self._tried_day or (current and current.version // REFIT_DAYS >= day // REFIT_DAYS):
             return
         self._tried_day = day
-        days_w = [days for name in names if len(days := self._complete_days_w(name, day)) >= LEAST_DAYS]
-        if len(days_w) < LEAST_METERS:
+        days_w = [days for name in names if len(days := self._complete_days_w(name, day)) >= _FEWEST_DAYS]
+        if len(days_w) < FEWEST_METERS:
             return
         prototypes = learn_prototypes(np.vstack(days_w), day, *self._shape)
         if prototypes is not None:
