@@ -7,7 +7,7 @@ import numpy as np
 
 from ..clock import DAY_S, HOUR_S, local_s, midnight_s
 from ..errors import WattcastError
-from ..kernel import Floats, Ints
+from ..kernel import Floats, Ints, kernel
 
 HOURS = 24
 WORKING, SATURDAY, SUNDAY = 0, 1, 2
@@ -36,11 +36,17 @@ def clock_hours(timezone: str, day: int) -> Ints:
     return hours
 
 
+@kernel
 def by_clock_hour(values: Floats, hours: Ints) -> Floats:
     """A day's hourly values as 24: a repeated hour is averaged and a skipped one is NaN."""
-    known = ~np.isnan(values)
-    with np.errstate(invalid="ignore"):
-        return np.bincount(hours[known], values[known], HOURS) / np.bincount(hours[known], minlength=HOURS)
+    means, counts = np.zeros(HOURS), np.zeros(HOURS)
+    for index in range(len(values)):
+        if not np.isnan(values[index]):
+            means[hours[index]] += values[index]
+            counts[hours[index]] += 1
+    for hour in range(HOURS):
+        means[hour] /= counts[hour]
+    return means
 
 
 def weekday(day: int) -> int:

@@ -1,8 +1,10 @@
 """From the experts' advice to the published day: a weighted mean, and quantiles that keep their promise."""
 
+import math
+
 import numpy as np
 
-from ..kernel import Floats, Ints
+from ..kernel import Floats, Ints, lean_kernel
 from ..results import Status
 from ..state import stored
 from .calendar import HOURS, clock_hours, day_start_s
@@ -73,26 +75,71 @@ class Ensemble:
         standing = self._record.standing()
         now = situation(advice, standing)
         verdict = fitted_gate().judge(now.hourly, now.daily, self._record.head_start(standing))
-        low_width, high_width = np.exp(self._log_widths).tolist()
-        curves_w = np.empty((4 + len(advice.experts_w), HOURS))
-        curves_w[0] = (verdict.weights.T * advice.experts_w).sum(axis=0)
-        curves_w[2] = curves_w[0] + verdict.median_shift * now.spread_w
-        curves_w[1] = curves_w[2] - low_width * verdict.below * now.spread_w
-        curves_w[3] = curves_w[2] + high_width * verdict.above * now.spread_w
-        curves_w[4:] = advice.experts_w
-        np.maximum(curves_w, EXPORT_ALLOWANCE * advice.past.floor_w, out=curves_w)
-        curves_w, weights = curves_w[:, hours], verdict.weights.T[:, hours]
-        self._record.note_mix(weights, curves_w[4:] - curves_w[0], now.spread_w[hours])
-        return curves_w, weights.sum(axis=1) / len(hours)
+        experts = len(advice.experts_w)
+        curves_w, shares = np.empty((4 + experts, len(hours))), np.zeros(experts)
+        floor_w = EXPORT_ALLOWANCE * advice.past.floor_w
+        _mix(advice.experts_w, verdict.weights, hours, curves_w, shares)
+        widths = math.exp(self._log_widths[0]), math.exp(self._log_widths[1])
+        _add_band(
+            verdict.median_shift,
+            verdict.below,
+            verdict.above,
+            *widths,
+            now.spread_w,
+            hours,
+            floor_w,
+            curves_w,
+        )
+        self._record.note_mix(verdict.weights, now.spread_w, hours, curves_w)
+        return curves_w, shares
 
     def _calibrate(self, previous: DayAhead, actual_w: Floats) -> None:
         """Widen a tail that was passed in more than a tenth of the hours, and narrow it otherwise."""
-        allowed = _TAIL * np.count_nonzero(~np.isnan(actual_w))
-        for side, passed in enumerate((actual_w < previous.p10_w, actual_w > previous.p90_w)):
-            log_width = (
-                self._log_widths[side] + _CALIBRATION_RATE * (np.count_nonzero(passed) - allowed) / HOURS
-            )
-            self._log_widths[side] = float(min(max(log_width, -_MAX_LOG_WIDTH), _MAX_LOG_WIDTH))
+        known, *passed = _count_passed(actual_w, previous.p10_w, previous.p90_w)
+        for side, count in enumerate(passed):
+            log_width = self._log_widths[side] + _CALIBRATION_RATE * (count - _TAIL * known) / HOURS
+            self._log_widths[side] = min(max(log_width, -_MAX_LOG_WIDTH), _MAX_LOG_WIDTH)
+
+
+@lean_kernel
+def _mix(experts_w: Floats, weights: Floats, hours: Ints, curves_w: Floats, shares: Floats) -> None:
+    """Fill the mean's and the experts' rows of `curves_w`, whose columns are the wall-clock `hours`."""
+    for column, hour in enumerate(hours):
+        curves_w[0, column] = 0.0
+        for expert in range(len(experts_w)):
+            curves_w[0, column] += weights[hour, expert] * experts_w[expert, hour]
+            curves_w[4 + expert, column] = experts_w[expert, hour]
+            shares[expert] += weights[hour, expert] / len(hours)
+
+
+@lean_kernel
+def _add_band(
+    median_shift: Floats,
+    below: Floats,
+    above: Floats,
+    low_width: float,
+    high_width: float,
+    spread_w: Floats,
+    hours: Ints,
+    floor_w: float,
+    curves_w: Floats,
+) -> None:
+    for column, hour in enumerate(hours):
+        median_w = curves_w[0, column] + median_shift[hour] * spread_w[hour]
+        curves_w[1, column] = max(median_w - low_width * below[hour] * spread_w[hour], floor_w)
+        curves_w[2, column] = max(median_w, floor_w)
+        curves_w[3, column] = max(median_w + high_width * above[hour] * spread_w[hour], floor_w)
+
+
+@lean_kernel
+def _count_passed(actual_w: Floats, low_w: Floats, high_w: Floats) -> tuple[int, int, int]:
+    """The hours that are known, those below the band, and those above it."""
+    known = below = above = 0
+    for hour in range(len(actual_w)):
+        known += not np.isnan(actual_w[hour])
+        below += actual_w[hour] < low_w[hour]
+        above += actual_w[hour] > high_w[hour]
+    return known, below, above
 
 
 def _health(advice: Advice) -> tuple[Status, list[str]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kernel import Floats
+from ..kernel import Floats, lean_kernel
 from ..state import stored
 from .calendar import HOURS, WORKING, day_groups, day_kinds
 from .context import DayContext
@@ -108,6 +108,13 @@ class Experts:
             if curves_w is not None:
                 experts_w[rows] = curves_w
         experts_w[_EMD] += past.floor_w
-        # A model that has too little to go on yet gives the profile.
-        experts_w = np.maximum(np.where(np.isnan(experts_w), profile_w, experts_w), past.floor_w)
+        _complete(experts_w, profile_w, past.floor_w)
         return Advice(past, weights, experts_w, daily_c, notice)
+
+
+@lean_kernel
+def _complete(experts_w: Floats, profile_w: Floats, floor_w: float) -> None:
+    """A model that has too little to go on yet gives the profile."""
+    for row_w in experts_w:
+        for hour in range(len(row_w)):
+            row_w[hour] = max(profile_w[hour] if np.isnan(row_w[hour]) else row_w[hour], floor_w)

@@ -1,5 +1,6 @@
 """A meter's recent days, hour by hour, in bounded memory."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -40,7 +41,7 @@ class DayHistory:
         new = min(day + 1 - self.end_day, HISTORY_DAYS) if len(self) else 1
         fractions = np.full((new, HOURS), np.nan, np.float16)
         exponents = np.zeros(new, np.int8)
-        exponent = min(max(int(np.frexp(np.fmax.reduce(np.abs(power_w)))[1]), -100), 100)
+        exponent = min(max(math.frexp(np.fmax.reduce(np.abs(power_w)))[1], -100), 100)
         fractions[-1], exponents[-1] = power_w * 2.0**-exponent, exponent
         dropped = max(len(self) + new - HISTORY_DAYS, 0)
         self._fractions = np.concatenate((self._fractions[dropped:], fractions))

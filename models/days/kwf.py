@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from ..errors import WattcastError
-from ..kernel import Floats, Ints, kernel
+from ..kernel import Floats, Ints, kernel, lean_kernel
 from ..state import stored
 
 # Candidates for h, as multiples of the mean distance from today to the days that it is compared with.
@@ -49,8 +49,11 @@ class Kwf:
     def learn(self, actual: Floats) -> None:
         """Score each bandwidth's last forecast on the points of `actual` that are not NaN."""
         if self._candidates is not None:
-            squared = (self._candidates - actual) ** 2
-            self._errors = self.forgetting * self._errors + squared.sum(axis=1, where=~np.isnan(squared))
+            if len(actual) != self._candidates.shape[1]:
+                raise WattcastError("KWF needs a day with as many points as it forecast")
+            _add_errors(
+                self._candidates, np.ascontiguousarray(actual, np.float64), self.forgetting, self._errors
+            )
             self._candidates = None
 
     def walk_forward(self, days: Floats, groups: Ints | None = None) -> Floats:
@@ -94,6 +97,16 @@ def _checked(days: Floats, groups: Ints | None) -> tuple[Floats, Ints]:
         raise WattcastError("KWF needs a row for each day, and as many groups as rows")
     groups = np.zeros(len(days), np.int64) if groups is None else np.array(groups, np.int64)
     return np.ascontiguousarray(days, np.float64), groups
+
+
+@lean_kernel
+def _add_errors(candidates: Floats, actual: Floats, forgetting: float, errors: Floats) -> None:
+    for row in range(len(errors)):
+        errors[row] *= forgetting
+        for point in range(len(actual)):
+            error = candidates[row, point] - actual[point]
+            if not np.isnan(error):
+                errors[row] += error * error
 
 
 @kernel

@@ -22,7 +22,7 @@ _GAMMA_SHAPE, _GAMMA_SCALE, _GAMMA_SHIFT = 46.446, 0.186054, 9.84801
 def decompose(curve: Floats, levels: Floats, alpha: float = 1.0) -> Floats:
     """The [hour, level] matrix of least Frobenius norm: x p' / (alpha |p|^2), equation 11."""
     scaled = _scaled(levels, alpha)
-    return np.outer(curve, scaled / (scaled @ scaled))
+    return np.asarray(curve)[:, None] * (scaled / (scaled @ scaled))
 
 
 def decompose_sparse(curve: Floats, levels: Floats, sparsity: float, alpha: float = 1.0) -> Floats:
@@ -110,6 +110,6 @@ def largest_eigenvalue_cdf(value: float, rows: int, columns: int) -> float:
 
 def _scaled(levels: Floats, alpha: float) -> Floats:
     scaled = alpha * np.asarray(levels, np.float64)
-    if scaled.ndim != 1 or not len(scaled) or not (np.isfinite(scaled) & (scaled > 0)).all():
+    if scaled.ndim != 1 or not len(scaled) or not all(0 < level < np.inf for level in scaled.tolist()):
         raise WattcastError("power levels and their scale must be positive numbers, and one level at least")
     return scaled

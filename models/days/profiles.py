@@ -5,7 +5,7 @@ Most leave out the days away, so that a home is itself again as soon as its peop
 
 import numpy as np
 
-from ..kernel import Bools, Floats, Ints, kernel
+from ..kernel import Bools, Floats, Ints, lean_kernel
 from .calendar import HOURS, SUNDAY, WORKING
 from .past import Past
 
@@ -27,8 +27,6 @@ _PERSISTENCE, _WEEK, _AWAY, _RECENT, _PROFILE, _LONG, _KIND, _WEEKDAY, _SMOOTH, 
 # What a day's weight is multiplied by for each later day at home.
 _RECENT_DECAY, _PROFILE_DECAY, _LONG_DECAY, _AWAY_DECAY = 0.5 ** (1 / 2), 0.5 ** (1 / 8), 0.5 ** (1 / 30), 0.7
 
-_STEP = np.abs(np.arange(HOURS)[:, None] - np.arange(HOURS))
-_NEIGHBOURS = np.select([_STEP == 0, _STEP % (HOURS - 2) == 1], [0.4, 0.3])
 _FADE = np.exp(-np.arange(HOURS) / 5)
 
 
@@ -36,25 +34,41 @@ def day_weights(past: Past) -> Floats:
     """For each of the first eight PROFILES, a row of weights over the days that sums to one."""
     weights = np.zeros((_WEEKDAY + 1, len(past.days_w)))
     _weigh_days(past.known_hours, past.away, past.activity, past.kinds, weights)
-    return weights / weights.sum(axis=1, keepdims=True)
+    return weights
 
 
 def profile_forecasts(past: Past, weights: Floats) -> Floats:
     """A row of 24 for each of PROFILES."""
-    result = np.empty((len(PROFILES), HOURS))
-    result[: len(weights)] = weights @ past.days_w
-    profile_w = result[_PROFILE]
-    # The calendar's effect needs a long memory, and the season a short one.
-    result[_KIND : _WEEKDAY + 1] += profile_w - result[_LONG]
-    result[_SMOOTH] = _NEIGHBOURS @ profile_w
-    above_floor_w = result[_RECENT : _LONG + 1] - past.floor_w
-    recent_wh, _, long_wh = above_floor_w.sum(axis=1).tolist()
-    result[_LEVEL] = past.floor_w + above_floor_w[-1] * (recent_wh / long_wh if long_wh > 0 else 1.0)
-    result[_CARRY] = profile_w + _FADE * (past.days_w[-1, -1] - profile_w[-1])
+    result = np.zeros((len(PROFILES), HOURS))
+    _average_days(past.days_w, weights, past.floor_w, result)
     return result
 
 
-@kernel
+@lean_kernel
+def _average_days(days_w: Floats, weights: Floats, floor_w: float, result: Floats) -> None:
+    hours = days_w.shape[1]
+    for row in range(len(weights)):
+        for day in range(len(days_w)):
+            for hour in range(hours):
+                result[row, hour] += weights[row, day] * days_w[day, hour]
+    profile_w, long_w = result[_PROFILE], result[_LONG]
+    recent_wh = long_wh = 0.0
+    for hour in range(hours):
+        recent_wh += result[_RECENT, hour] - floor_w
+        long_wh += long_w[hour] - floor_w
+    level = recent_wh / long_wh if long_wh > 0 else 1.0
+    for hour in range(hours):
+        # The calendar's effect needs a long memory, and the season a short one.
+        result[_KIND, hour] += profile_w[hour] - long_w[hour]
+        result[_WEEKDAY, hour] += profile_w[hour] - long_w[hour]
+        result[_SMOOTH, hour] = 0.4 * profile_w[hour] + 0.3 * (
+            profile_w[hour - 1] + profile_w[(hour + 1) % hours]
+        )
+        result[_LEVEL, hour] = floor_w + (long_w[hour] - floor_w) * level
+        result[_CARRY, hour] = profile_w[hour] + _FADE[hour] * (days_w[-1, -1] - profile_w[-1])
+
+
+@lean_kernel
 def _weigh_days(known_hours: Ints, away: Bools, activity: Floats, kinds: Ints, weights: Floats) -> None:
     days = len(known_hours)
     seen, gone, quietest = 0, 0, -1
@@ -83,3 +97,9 @@ def _weigh_days(known_hours: Ints, away: Bools, activity: Floats, kinds: Ints, w
         weights[_WEEKDAY, day] = weights[_KIND, day] * (1.0 if same_weekday else 1e-2)
     if gone == 0:
         weights[_AWAY, quietest] = 1.0
+    for row in weights:
+        total = 0.0
+        for weight in row:
+            total += weight
+        for day in range(days):
+            row[day] /= total

@@ -7,7 +7,7 @@ rewards an expert that is poor alone but makes up for the others.
 
 import numpy as np
 
-from ..kernel import Floats, kernel
+from ..kernel import Floats, Ints, kernel, lean_kernel
 from ..state import stored
 from .experts import EXPERTS, Advice
 
@@ -43,12 +43,12 @@ class Record:
         """Each day has the same say, however hard it was."""
         _add_losses(np.ascontiguousarray(experts_w), actual_w, self._losses)
 
-    def note_mix(self, weights: Floats, departures_w: Floats, spread_w: Floats) -> None:
-        """Each expert's weights and its departures from the published mean, by hour."""
-        self._pulls = (weights * (departures_w / spread_w).clip(-_MAX_DEPARTURE, _MAX_DEPARTURE)).astype(
-            np.float16, order="C"
-        )
-        self._spread_w = spread_w.astype(np.float32)
+    def note_mix(self, weights: Floats, spread_w: Floats, hours: Ints, curves_w: Floats) -> None:
+        """`curves_w` is as in `DayAhead`, at the wall-clock `hours` by which the other two are indexed."""
+        pulls = np.empty((len(EXPERTS), len(hours)))
+        self._spread_w = np.empty(len(hours), np.float32)
+        _weigh_departures(weights, spread_w, hours, curves_w, pulls, self._spread_w)
+        self._pulls = pulls.astype(np.float16)
 
     def score_mix(self, error_w: Floats) -> None:
         """The noted mean less the truth, NaN where that is unknown."""
@@ -72,7 +72,20 @@ def _add_losses(experts_w: Floats, actual_w: Floats, losses: Floats) -> None:
         losses[expert] = _LOSS_FORGETTING * losses[expert] + today[expert] / mean
 
 
-@kernel
+@lean_kernel
+def _weigh_departures(
+    weights: Floats, spread_w: Floats, hours: Ints, curves_w: Floats, pulls: Floats, noted_spread_w: Floats
+) -> None:
+    for column, hour in enumerate(hours):
+        noted_spread_w[column] = spread_w[hour]
+        for expert in range(len(pulls)):
+            departure = (curves_w[4 + expert, column] - curves_w[0, column]) / spread_w[hour]
+            pulls[expert, column] = weights[hour, expert] * min(
+                max(departure, -_MAX_DEPARTURE), _MAX_DEPARTURE
+            )
+
+
+@lean_kernel
 def _lean(pulls: Floats, errors: Floats, leaning: Floats) -> None:
     for expert in range(len(leaning)):
         gradient = 0.0

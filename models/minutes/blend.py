@@ -67,7 +67,7 @@ class Blend:
         )
 
     def learn(self, local_minute: int, evidence: Evidence) -> None:
-        """Call when the history reaches a multiple of `TURN_MINUTES`."""
+        """Call every `TURN_MINUTES` of the history."""
         history = self.history
         turn = history.next_minute // TURN_MINUTES
         regression.learn_due(

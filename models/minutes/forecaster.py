@@ -18,6 +18,8 @@ from .blend import Blend, Evidence
 from .regression import TURN_MINUTES
 
 _WARM_UP_MINUTES = 3 * 1440
+# Learning keeps clear of the quarter hours, since every midnight falls on one and is busy enough.
+_TURN_PHASE = 5
 _NO_DAY_AHEAD = np.zeros(0, np.float32)
 
 
@@ -66,7 +68,7 @@ class MinuteForecaster:
         if not learning:
             return []
         events = self._watch_appliances(minute, power_w, circuits)
-        if not self.next_minute % TURN_MINUTES:
+        if self.next_minute % TURN_MINUTES == _TURN_PHASE:
             blend.learn(self.local_minute, self._evidence(self._outlook(), day_ahead))
         return events
 
