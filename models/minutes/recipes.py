@@ -62,8 +62,8 @@ MEAN = Recipe(
 MEDIAN = Recipe(
     0.5,
     E.ANALOG_P50,
-    45.0,
-    10.0,
+    25.0,
+    5.0,
     (
         Term(E.LAST, 0.75, 0.0, 6),
         Term(E.LOWEST_15, 0.1, 0.0, 100),
