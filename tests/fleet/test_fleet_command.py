@@ -1,3 +1,4 @@
+import asyncio
 import json
 import re
 
@@ -5,10 +6,12 @@ import numpy as np
 import pytest
 
 from support.command import wattcast
-from support.fleets import ZONE, simulated_fleet_w, stored_fleet, write_fleet
+from support.fleets import START_S, ZONE, simulated_fleet_w, stored_fleet, write_fleet
 from wattcast.models import state
 from wattcast.models.fleet.partition import Partition
+from wattcast.stream.messages import Reading, encode, reading_message
 from wattcast.stream.store.documents import PARTITION, Documents
+from wattcast.stream.worker.local import LocalPipeline
 
 FLEET_W = simulated_fleet_w(8, 35 * 24 - 1)
 
@@ -54,6 +57,33 @@ def test_the_store_gives_what_the_files_give_and_takes_the_partition(tmp_path):
     assert partition.timezone == ZONE
     assert list(partition.clusters) == [f"home-0{home}" for home in range(4)] and len(partition) == 2
     assert partition.history_w.sum(axis=0) == pytest.approx(fleet_w.sum(axis=0), rel=0.001)
+
+
+def test_a_running_worker_forecasts_the_fleet_by_the_published_partition(tmp_path):
+    fleet_w, days = FLEET_W[:4], []
+
+    def collect(topic, _key, value):
+        if topic == "forecast.fleet" and b'"weights"' in value:
+            days.append(json.loads(value))
+
+    async def go_on(store):
+        async with LocalPipeline(store, on_message=collect) as pipeline:
+            for hour in range(15 * 24, 25 * 24):
+                readings = [
+                    Reading(f"home-{home:02}", START_S + 3600 * hour, power_w, 3600)
+                    for home, power_w in enumerate(fleet_w[:, hour].tolist())
+                ]
+                await pipeline.send((None, encode(reading_message(each))) for each in readings)
+            async with asyncio.timeout(30):
+                while len(days) < 10:
+                    await asyncio.sleep(0.1)
+                    await pipeline.publish_totals()
+
+    with stored_fleet(tmp_path, fleet_w[:, : 15 * 24]) as store:
+        wattcast("fleet", "--publish", "--no-per-home", "--data-dir", tmp_path)
+        asyncio.run(go_on(store))
+    assert "bottom_up_kwf" in days[-1]["weights"]
+    assert sum(days[-1]["mean_w"]) == pytest.approx(fleet_w[:, 25 * 24 : 26 * 24].sum(), rel=0.1)
 
 
 def test_two_days_give_a_forecast_and_a_report_but_no_partition(tmp_path):
