@@ -21,6 +21,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from five_homes import ZONES, open_home
 
 from wattcast.models.clock import DAY_S, HOUR_S
+from wattcast.models.minutes.regression import TURN_MINUTES
 from wattcast.replay.readers import merge
 from wattcast.stream.engine import Engine
 from wattcast.stream.messages import Reading, encode, reading_message
@@ -170,7 +171,8 @@ class Fleet:
 
 
 def steady_minutes(meters: int) -> int:
-    return max(MEASURED_READINGS // meters, 1)
+    """Whole turns, so that the blend's learning has its true share."""
+    return TURN_MINUTES * max(MEASURED_READINGS // (meters * TURN_MINUTES), 1)
 
 
 def latency_minutes(meters: int) -> int:
@@ -180,6 +182,8 @@ def latency_minutes(meters: int) -> int:
 def measure(fleet: Fleet, is_detailed: bool) -> None:
     meters, empty_bytes = fleet.meters, fleet.resident_bytes
     restore_s, _, _ = fleet.burst(meters)
+    # That happens once in 28 days, and would count for far more in a window of seconds.
+    fleet.worker.wait_for_event("learned the fleet's day shapes")
     count = steady_minutes(meters) * meters if is_detailed else MEASURED_READINGS
     cpu_s, _, bytes_in = fleet.burst(count)
     published = sum(fleet.deployment.ends(fleet.deployment.topics.minutes_topic).values())
