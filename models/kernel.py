@@ -1,7 +1,7 @@
 """How numerical kernels are compiled."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -29,4 +29,5 @@ def lean_kernel(function: Function) -> Function:
 
     That counting is most of the cost of a small kernel that takes several arrays.
     """
-    return cast(Function, numba.njit(cache=True, error_model="numpy", _nrt=False)(function))
+    options: dict[str, Any] = {"cache": True, "error_model": "numpy", "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
