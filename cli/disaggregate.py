@@ -8,10 +8,11 @@ import typer
 
 from ..models import state
 from ..models.errors import WattcastError
+from ..models.text import printable
 from ..replay.disaggregate import disaggregate
 from ..replay.outputs import replacing
 from ..replay.readers import MeterSource, ReadOptions
-from ..replay.readers.findings import listed, printable
+from ..replay.readers.findings import listed
 from ..replay.summary import appliance_lines, notify, notify_by_meter, opened, progress_bar
 from ..stream.engine import Engine
 from ..stream.settings import EngineSettings

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
+from ..models.text import printable
 from ..replay.readers import ReadOptions, open_meters
-from ..replay.readers.findings import counted, duration_text, printable
+from ..replay.readers.findings import counted, duration_text
 from ..replay.readers.summary import summarize
 
 _TOPICS = (

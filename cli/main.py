@@ -7,6 +7,7 @@ from importlib import import_module
 import typer
 
 from ..models.errors import WattcastError
+from ..models.text import printable
 from .options import with_options
 
 # Each is the function `command` of the module of its name.
@@ -54,5 +55,6 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         build_app(wanted)(arguments, prog_name="wattcast")
     except (WattcastError, OSError) as error:
-        print(f"wattcast: {error}", file=sys.stderr)
+        # A file's name, for one, may hold escape codes.
+        print("wattcast:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..models.results import ApplianceSummary
+from ..models.text import printable
 from ..stream.messages import iso
 from .readers import MeterSource, ReadOptions, open_meters
-from .readers.findings import printable
 from .shard import MeterSummary
 
 _METERS_SHOWN = 12

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable
 from numbers import Real
 
-from ..readers.findings import printable
+from ...models.text import printable
 from ..report import cell_text
 from .section import Section, Table
 

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
+from ...models.text import printable
+
 _EXAMPLES = 3
 
 
@@ -42,11 +44,6 @@ class Findings:
             f"dropped {counted(dropped.count, 'row')} {reason}: {'; '.join(dropped.examples)}"
             for reason, dropped in self.dropped.items()
         ]
-
-
-def printable(text: str) -> str:
-    """A file's text, safe to show in a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def quoted(text: str) -> str:

@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path, PurePath
 
 from ...models.errors import WattcastError
+from ...models.text import printable
 from .assembly import assemble
-from .findings import counted, printable
+from .findings import counted
 from .formats.channel_folders import LABELS, read_house
 from .formats.detection import read_file
 from .formats.research_tables import AMPDS_METER_FILE, AMPDS_QUANTITY_FILE, join_ampds_meters

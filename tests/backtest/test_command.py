@@ -87,13 +87,19 @@ def test_tables_and_report(tmp_path):
     table.rename(columns={table.columns[2]: "[red]<i>fridge"}).to_csv(tmp_path / f"{name}.csv", index=False)
     report = tmp_path / "report.html"
     out = wattcast("backtest", tmp_path / f"{name}.csv", "--every", 180, "--report", report).out
-    assert "[bold]<b>house" in out and "[red]<i>fridge" in out
+    assert "[bold]<b>house" in out and "[red]<i>fridge" in out and "\x1b" not in out
     for model in registry.DEFAULT_MODELS:
         assert f"\n{model} " in out
     with chromium() as browser, visit(browser, report.as_uri(), offline=True) as page:
         assert page.locator(".gtitle").count() >= 5
         assert page.locator(".gtitle", has_text="[bold]<b>house").count() >= 1
         assert page.get_by_role("cell", name="[red]<i>fridge").count() == 1
+
+
+def test_a_control_character_in_a_name_is_refused_and_never_reaches_the_terminal(tmp_path):
+    path = simulated(tmp_path / "house\x1b[2J.csv", days=1)
+    refusal = wattcast("backtest", path, expect=2)
+    assert "control characters" in refusal.err and "\x1b" not in refusal.out + refusal.err
 
 
 def test_fine_coarse_and_short_meters_in_one_run(home, tmp_path):

@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...models.clock import HOUR_S, zone
+from ...models.text import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
 _PLAIN_BARS = "_.-=+*#@"
@@ -86,7 +87,7 @@ class Terminal:
         return Group(table, Text(f" {more}ON counts appliances. Ctrl-C stops.", "dim"))
 
     def _printable(self, text: str) -> str:
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
+        text = printable(text)
         return text.encode(self._console.encoding, "replace").decode(self._console.encoding)
 
 
