@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Self, cast
 
 import faust
+from faust.transport.consumer import ThreadDelegateConsumer
 
 from ..store.connection import ConflictError, Store
 from .agent import App, Turn, add_agent
@@ -17,6 +18,11 @@ from .processor import Message, Processor
 class _WithoutKafka(App):
     class BootStrategy(faust.App.BootStrategy):
         enable_kafka = False
+
+    async def stop(self) -> None:
+        await super().stop()
+        # Faust makes a consumer all the same. Its thread never runs, so it never closes its event loop.
+        cast(ThreadDelegateConsumer, self.consumer)._thread.thread_loop.close()
 
 
 class LocalPipeline:

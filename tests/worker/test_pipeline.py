@@ -329,3 +329,16 @@ def test_meter_commands_explain_bad_input(site, tmp_path):
         assert "not a file from `wattcast meter export`" in site.meter("import", file, expect=2).err
     assert "no taught model" in site.meter("teach", "nobody", kept, expect=2).err
     assert "no store in" in wattcast("meter", "list", "--data-dir", tmp_path / "none", expect=2).err
+
+
+def test_a_pipeline_closes_every_event_loop_that_it_opened(site, monkeypatch):
+    loops, new_loop = [], asyncio.new_event_loop
+
+    def watched_loop():
+        loops.append(new_loop())
+        return loops[-1]
+
+    monkeypatch.setattr(asyncio, "new_event_loop", watched_loop)
+    site.run(of_home(live(0, 2)))
+    assert loops
+    assert [loop for loop in loops if not loop.is_closed()] == []
