@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -24,3 +25,14 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"in CI a skip is a failure: {report.longrepr}"
     return report
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item, nextitem):
+    """A test that fails on any warning must not meet those of an earlier test's garbage."""
+    if nextitem and _is_strict(nextitem) and not _is_strict(item):
+        gc.collect()
+
+
+def _is_strict(item):
+    return any("error" in mark.args for mark in item.iter_markers("filterwarnings"))
