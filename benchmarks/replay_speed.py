@@ -18,7 +18,7 @@ from five_homes import DATA
 from wattcast.replay.readers import merge, open_meters
 from wattcast.stream.engine import Engine
 from wattcast.stream.fleet.tally import Tally
-from wattcast.stream.messages import encode, forecast_message, reading_message
+from wattcast.stream.messages import encode, encode_forecast, reading_message
 from wattcast.stream.settings import EngineSettings
 
 HOME = DATA / "homes" / "refit2.csv.gz"
@@ -61,7 +61,7 @@ def engine_costs() -> None:
 
     def encode_forecasts() -> None:
         for forecast in forecasts:
-            encode(forecast_message("refit2", forecast))
+            encode_forecast("refit2", forecast)
 
     def add_to_totals() -> None:
         for result in results[:20]:

@@ -17,8 +17,8 @@ from .messages import (
     Rejected,
     day_ahead_message,
     encode,
+    encode_forecast,
     event_message,
-    forecast_message,
     reading_message,
 )
 from .meter_state import ContextSource, MeterState, Outcome
@@ -67,7 +67,7 @@ class Result:
         for day in self.day_aheads:
             messages.append((topics.day_ahead_topic, encode(day_ahead_message(meter, day))))
         for forecast in self.forecasts:
-            messages.append((topics.minutes_topic, encode(forecast_message(meter, forecast, labels))))
+            messages.append((topics.minutes_topic, encode_forecast(meter, forecast, labels)))
         return messages
 
 

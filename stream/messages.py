@@ -1,7 +1,7 @@
 """What goes in and out of the engine, and its JSON. Equal input gives equal bytes."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..models.kernel import Floats
 from ..models.results import HORIZON_GRID, ApplianceEvent, Forecast
+from .number_text import whole_numbers
 
 if TYPE_CHECKING:
     from ..models.days import DayAhead
@@ -20,6 +21,7 @@ EXCERPT_BYTES = 1024
 Json = dict[str, Any]
 Labels = Mapping[str, str]
 """The user's own names for a meter's appliances, by the names that wattcast gave them."""
+CurveField = Callable[[Floats], Any]
 
 encode = msgspec.json.Encoder().encode
 _NO_LABELS: Labels = {}
@@ -75,24 +77,27 @@ def whole_watts(power_w: Any) -> Any:
     return np.rint(power_w).astype(np.int64).tolist()
 
 
-def curves_message(meter: str, start_s: int, step_s: int, status: str, curves: Curves) -> Json:
+def curves_message(
+    meter: str, start_s: int, step_s: int, status: str, curves: Curves, field: CurveField = whole_watts
+) -> Json:
     """The fields that every kind of forecast has."""
-    mean_w, p10_w, p50_w, p90_w = whole_watts((curves.mean_w, curves.p10_w, curves.p50_w, curves.p90_w))
     return {
         "version": VERSION,
         "meter": meter,
         "start": iso(start_s),
         "step_s": step_s,
         "status": status,
-        "mean_w": mean_w,
-        "p10_w": p10_w,
-        "p50_w": p50_w,
-        "p90_w": p90_w,
+        "mean_w": field(curves.mean_w),
+        "p10_w": field(curves.p10_w),
+        "p50_w": field(curves.p50_w),
+        "p90_w": field(curves.p90_w),
     }
 
 
-def forecast_message(meter: str, forecast: Forecast, labels: Labels = _NO_LABELS) -> Json:
-    message = curves_message(meter, forecast.start_s, forecast.step_s, forecast.status, forecast)
+def forecast_message(
+    meter: str, forecast: Forecast, labels: Labels = _NO_LABELS, field: CurveField = whole_watts
+) -> Json:
+    message = curves_message(meter, forecast.start_s, forecast.step_s, forecast.status, forecast, field)
     message["p_on_minutes"] = HORIZON_GRID
     message["appliances"] = [
         {
@@ -109,6 +114,11 @@ def forecast_message(meter: str, forecast: Forecast, labels: Labels = _NO_LABELS
         for appliance in forecast.appliances
     ]
     return message
+
+
+def encode_forecast(meter: str, forecast: Forecast, labels: Labels = _NO_LABELS) -> bytes:
+    """The same bytes as `encode(forecast_message(...))`, sooner."""
+    return encode(forecast_message(meter, forecast, labels, whole_numbers))
 
 
 def weights_field(weights: Mapping[str, float]) -> dict[str, float]:
