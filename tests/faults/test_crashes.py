@@ -13,7 +13,7 @@ from support import sabotage
 from support.deployment import MIDNIGHT_S, Sent, history, live
 from support.servers import wait_until
 from wattcast.stream.engine import Engine
-from wattcast.stream.messages import encode
+from wattcast.stream.messages import encode, iso
 from wattcast.stream.weather import weather_message
 
 QUICK_STEPS = ("published",)
@@ -89,6 +89,7 @@ def test_killed_at_seeded_moments(deployment, seed):
         workers.pop(chance.randrange(2)).kill()
         workers.append(deployment.start_worker("--snapshot-every", 20))
     deployment.assert_unbroken()
+    wait_for_last_total(deployment, b'"start":"2023-11-17T05:40:00Z"')
     assert_totals_repeat_alike(deployment)
 
 
@@ -115,6 +116,7 @@ def test_workers_that_join_and_drain_repeat_nothing(deployment):
     while_readings_flow(lambda: len(second.partitions) == 3)
     assert (first.wait_for_exit(), third.wait_for_exit()) == (0, 0)
     assert deployment.assert_unbroken() == 0
+    wait_for_last_total(deployment, iso(MIDNIGHT_S + 60 * (next(minutes) - 60)).encode())
     assert_totals_repeat_alike(deployment)
 
 
