@@ -6,7 +6,7 @@ byte, and a worker that has been replaced is fenced off before it can publish ot
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import msgspec
 
@@ -19,7 +19,7 @@ from .combiner import NEVER, Closed, Combiner, DayModels
 from .group import Surroundings, total_name
 from .report import decode_report
 from .settings import TotalsSettings
-from .store import PublishedPartition, TotalsKeys
+from .store import WITHDRAWALS, PublishedPartition, TotalsKeys
 from .tally import Tally
 
 RECENT_MINUTES = 1440
@@ -33,6 +33,8 @@ _MAX_UNREAD_REPORTS = 20_000
 _SETTLE_S = 2.0
 # The meters' own forecasts wait while a step runs.
 _STEP_S = 0.2
+# Meters that never stop moving must not stop the totals.
+_WITHDRAWAL_LIMIT_S = 10
 
 Outbox = list[tuple[bytes, bytes]]
 log = logging.getLogger(__name__)
@@ -56,6 +58,7 @@ class TotalsPublisher:
         self._read: dict[int, int] = {}
         self._heard_s: dict[int, float] = {}
         self._settled_s = now_s() + _SETTLE_S
+        self._patient_until_s: float | None = None
         self._groups: set[str] = set()
         self._outbox: Outbox = []
         self.has_more = False
@@ -113,11 +116,12 @@ class TotalsPublisher:
         return combiner
 
     def _rebuilt(self, partitions: Iterable[int]) -> Combiner:
-        combiner = Combiner()
-        for partition in partitions:
-            together = self._store.redis.pipeline()
+        combiner, sources, together = Combiner(), [*partitions, WITHDRAWALS], self._store.redis.pipeline()
+        for partition in sources:
             together.hgetall(self._keys.shares(partition)).llen(self._keys.reports(partition))
-            shares, self._read[partition] = together.execute()
+        replies = together.execute()
+        for partition, shares, length in zip(sources, replies[::2], replies[1::2], strict=True):
+            self._read[partition] = length
             tally = Tally({meter.decode(): share for meter, share in shares.items()})
             combiner.add(partition, tally.restated(), self._around)
         return combiner
@@ -132,12 +136,7 @@ class TotalsPublisher:
 
     def _combine(self, combiner: Combiner, backlog: Mapping[int, bool], days: DayModels) -> list[Closed]:
         now_s = self._now_s()
-        pipeline = self._store.redis.pipeline(transaction=False)
-        for partition in backlog:
-            pipeline.llen(self._keys.reports(partition))
-        unread = {
-            p: length - self._read.get(p, 0) for p, length in zip(backlog, pipeline.execute(), strict=True)
-        }
+        unread, is_withdrawing = self._unread(backlog)
         for partition in backlog:
             if unread[partition] > 0 or (partition in combiner.clocks_s and partition not in self._heard_s):
                 self._heard_s[partition] = now_s
@@ -148,6 +147,14 @@ class TotalsPublisher:
         self.has_more = False
         if combiner.closed_s == NEVER and now_s < self._settled_s:
             return []
+        # A meter that has moved is in two partitions' shares until the old one lets it go.
+        self._patient_until_s = (
+            (self._patient_until_s or now_s + _WITHDRAWAL_LIMIT_S) if is_withdrawing else None
+        )
+        if self._patient_until_s is not None and now_s < self._patient_until_s:
+            return []
+        while self._take(combiner, WITHDRAWALS, unread, awaited):
+            pass
 
         closed: list[Closed] = []
         while len(closed) < _MESSAGES_AT_ONCE:
@@ -161,6 +168,19 @@ class TotalsPublisher:
                 break
         self.has_more = True
         return closed
+
+    def _unread(self, partitions: Collection[int]) -> tuple[dict[int, int], bool]:
+        """Each list's unread reports, and whether a withdrawal has yet to be made.
+
+        Asked in this order, a move in the counted reports shows either as waiting or as a counted withdrawal.
+        """
+        keys, pipeline = self._keys, self._store.redis.pipeline(transaction=False)
+        for partition in partitions:
+            pipeline.llen(keys.reports(partition))
+        pipeline.exists(*map(keys.withdrawn, partitions)).llen(keys.reports(WITHDRAWALS))
+        *lengths, waiting, withdrawals = pipeline.execute()
+        counts = zip((*partitions, WITHDRAWALS), (*lengths, withdrawals), strict=True)
+        return {source: length - self._read.get(source, 0) for source, length in counts}, waiting > 0
 
     def _take(self, combiner: Combiner, partition: int, unread: dict[int, int], awaited: set[int]) -> int:
         """Add some of a partition's reports, and return how many."""

@@ -1,6 +1,7 @@
 """The totals in Redis: each partition's shares and reports, and what was published."""
 
 import time
+from collections import defaultdict
 
 import msgspec
 
@@ -10,6 +11,10 @@ from ..engine import Result
 from ..store.connection import Store, Transaction
 from ..store.documents import PARTITION, Documents
 from .tally import Tally
+
+# In place of a partition's number. A withdrawal is of a time that its partition's reports may have passed
+# long ago, so it must not queue behind them.
+WITHDRAWALS = -1
 
 _PARTITION_REFRESH_S = 5.0
 _WITHDRAWALS_EVERY_S = 1.0
@@ -62,6 +67,14 @@ class Tallies:
         self._published = PublishedPartition(store)
         self._tallies: dict[int, Tally] = {}
         self._next_look_s: dict[int, float] = {}
+        self._arrived: defaultdict[int, set[bytes]] = defaultdict(set)
+        self._unwritten: defaultdict[int, Transaction] = defaultdict(Transaction)
+
+    def arrive(self, partition: int, meter: str) -> None:
+        """Call before `add` for a meter that is new here. If it has been here before, that stay ends now."""
+        self._arrived[partition].add(meter.encode())
+        if self._tally(partition).counts(meter):
+            self._withdraw(partition, self._unwritten[partition], [meter.encode()])
 
     def add(self, partition: int, result: Result) -> None:
         """Call only while holding the partition, whose shares are loaded on first use."""
@@ -69,23 +82,36 @@ class Tallies:
 
     def write(self, partition: int, transaction: Transaction) -> None:
         """Into the transaction that stores the partition's offset. If that fails, call `forget`."""
+        if unwritten := self._unwritten.pop(partition, None):
+            transaction.commands += unwritten.commands
+        key, arrived = self._keys.withdrawn(partition), self._arrived.pop(partition, set())
+        transaction.add_many("SREM", key, list(arrived))
         if time.monotonic() >= self._next_look_s.get(partition, 0.0):
             self._next_look_s[partition] = time.monotonic() + _WITHDRAWALS_EVERY_S
-            withdrawn = list(self._store.redis.smembers(self._keys.withdrawn(partition)))
-            for meter in withdrawn:
-                self._tally(partition).withdraw(meter.decode())
-            transaction.add_many("SREM", self._keys.withdrawn(partition), withdrawn)
+            if gone := list(self._store.redis.smembers(key) - arrived):
+                self._withdraw(partition, transaction, gone)
+                transaction.add_many("SREM", key, gone)
+        self._flush(partition, transaction, self._keys.reports(partition))
+
+    def forget(self, partition: int) -> None:
+        for by_partition in (self._tallies, self._arrived, self._unwritten):
+            by_partition.pop(partition, None)
+
+    def _withdraw(self, partition: int, transaction: Transaction, meters: list[bytes]) -> None:
+        self._flush(partition, transaction, self._keys.reports(partition))
+        for meter in meters:
+            self._tally(partition).withdraw(meter.decode())
+        self._flush(partition, transaction, self._keys.reports(WITHDRAWALS))
+
+    def _flush(self, partition: int, transaction: Transaction, reports_key: str) -> None:
         if (tally := self._tallies.get(partition)) is None:
             return
         changes, key = tally.flush(), self._keys.shares(partition)
         transaction.add_many("HSET", key, [part for pair in changes.shares.items() for part in pair])
         transaction.add_many("HDEL", key, changes.dropped)
         if changes.report is not None:
-            transaction.add("RPUSH", self._keys.reports(partition), changes.report)
+            transaction.add("RPUSH", reports_key, changes.report)
         tally.partition = self._published.get()
-
-    def forget(self, partition: int) -> None:
-        self._tallies.pop(partition, None)
 
     def _tally(self, partition: int) -> Tally:
         tally = self._tallies.get(partition)

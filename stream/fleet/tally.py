@@ -101,6 +101,9 @@ class Tally:
             profile = _profile_forecast(day, forecaster.next_start_s)
             self._replace(meter, group, profile, day, day.end_s, result.closed[-1][2])
 
+    def counts(self, meter: str) -> bool:
+        return meter in self._shares
+
     def withdraw(self, meter: str) -> None:
         """Stop counting a meter that was deleted, or has moved to another partition."""
         if meter in self._shares:

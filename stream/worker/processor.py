@@ -136,6 +136,8 @@ class Processor:
             return False
 
         batch.meters[first.meter] = meter
+        if home != claim.number:
+            self.totals.arrive(claim.number, first.meter)
         if has_moved:
             batch.former_homes.add((first.meter, home))
         key, is_fresh = first.meter.encode(), self._is_fresh(claim, record)

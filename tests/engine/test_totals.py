@@ -249,6 +249,76 @@ def test_a_meter_that_moves_or_changes_its_group_counts_once(store):
             assert fleet.totals(name)[iso(start_s)]["mean_w"] == fleet.summed_w(start_s, meters)
 
 
+def move_m1(fleet, readings):
+    """As a worker does, which asks partition 1 to let it go."""
+    transaction = Transaction()
+    totals_store.withdraw(fleet.store, transaction, 1, "m1")
+    fleet.store.commit(transaction)
+    for first in range(0, len(readings), 5):
+        batch = readings[first : first + 5]
+        fleet.commit([each for each in batch if each.meter == "m1"], 2)
+        fleet.commit([each for each in batch if each.meter != "m1"])
+
+
+@pytest.fixture
+def slow_to_withdraw(monkeypatch):
+    """Partitions look for withdrawals only after `restart`."""
+    monkeypatch.setattr(totals_store, "_WITHDRAWALS_EVERY_S", 1e9)
+
+
+@pytest.mark.parametrize("state_is_lost", [False, True])
+def test_a_move_counts_once_though_its_old_partition_hears_hours_later(
+    store, slow_to_withdraw, state_is_lost
+):
+    fleet, readings = Fleet(store), homes(201)
+    fleet.run(readings[:25])
+    move_m1(fleet, readings[25:-5])
+    fleet.restart()
+    fleet.commit([])
+    if state_is_lost:
+        store.redis.hdel(totals_store.TotalsKeys(store).combiner, "state")
+    fleet.publish()
+    for reading in readings[-5:]:
+        fleet.commit([reading], 2 if reading.meter == "m1" else None)
+    fleet.publish(after_s=100)
+    assert {total["meters"] for total in fleet.totals().values()} == {5}
+    for minute in [201] if state_is_lost else range(1, 202):
+        start_s = MONDAY_S + 60 * minute
+        assert fleet.totals()[iso(start_s)]["mean_w"] == fleet.summed_w(start_s, EVERYONE)
+
+
+def test_a_meter_that_is_back_before_its_withdrawal_counts_once(store, slow_to_withdraw):
+    fleet, readings = Fleet(store), homes(15)
+    fleet.run(readings[:25])
+    move_m1(fleet, readings[25:50])
+    transaction = Transaction()
+    totals_store.withdraw(store, transaction, 2, "m1")
+    store.commit(transaction)
+    fleet.restart()
+    fleet.tallies.arrive(1, "m1")
+    fleet.commit(readings[50:55])
+    # It stays in the totals through a silence, so no request to withdraw it was left behind.
+    fleet.restart()
+    fleet.run([each for each in readings[55:] if each.meter != "m1"])
+    assert [total["meters"] for total in fleet.totals().values()] == [5] * 15
+    for start_s in range(MONDAY_S + 60, MONDAY_S + 12 * 60, 60):
+        assert fleet.totals()[iso(start_s)]["mean_w"] == fleet.summed_w(start_s, EVERYONE)
+
+
+@pytest.mark.parametrize("is_answered", [True, False])
+def test_totals_wait_for_a_withdrawal_but_not_for_ever(store, slow_to_withdraw, is_answered):
+    fleet, readings = Fleet(store), homes(10)
+    fleet.run(readings[:25])
+    move_m1(fleet, readings[25:])
+    fleet.publish()
+    assert len(fleet.totals()) == 5
+    if is_answered:
+        fleet.tallies = totals_store.Tallies(store)
+        fleet.commit([])
+    fleet.publish(after_s=1 if is_answered else 11)
+    assert fleet.totals()[iso(MONDAY_S + 540)]["meters"] == (5 if is_answered else 6)
+
+
 @pytest.mark.parametrize("damage", [b"", b"WC\x01rubbish"])
 def test_lost_sums_are_rebuilt_from_the_shares(store, damage):
     fleet, readings = Fleet(store), homes(10)

@@ -187,8 +187,13 @@ def test_a_reading_overtaken_on_another_partition_is_reported(deployment):
 
 
 def assert_counted_once_in_the_total(deployment, start):
-    def last_total():
-        totals = deployment.read(deployment.topics.fleet_topic)
-        return next((value for _, key, value in totals if key == b"fleet" and start in value), None)
+    def totals_to_the_last():
+        totals = [
+            value for _, key, value in deployment.read(deployment.topics.fleet_topic) if key == b"fleet"
+        ]
+        return any(start in value for value in totals) and totals
 
-    assert json.loads(wait_until(last_total, deployment.logs, every_s=0.5))["meters"] == len(history())
+    totals = wait_until(totals_to_the_last, deployment.logs, every_s=0.5)
+    # The day before is left out, as `history` comes a meter at a time.
+    counts = {each["meters"] for each in map(json.loads, totals) if each["start"] > "2023-11-16T23"}
+    assert counts == {len(history())}
