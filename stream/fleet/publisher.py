@@ -116,6 +116,7 @@ class TotalsPublisher:
         return combiner
 
     def _rebuilt(self, partitions: Iterable[int]) -> Combiner:
+        # In one transaction, as a withdrawal changes a partition's shares and a list that all have in common.
         combiner, sources, together = Combiner(), [*partitions, WITHDRAWALS], self._store.redis.pipeline()
         for partition in sources:
             together.hgetall(self._keys.shares(partition)).llen(self._keys.reports(partition))
@@ -147,12 +148,13 @@ class TotalsPublisher:
         self.has_more = False
         if combiner.closed_s == NEVER and now_s < self._settled_s:
             return []
-        # A meter that has moved is in two partitions' shares until the old one lets it go.
-        self._patient_until_s = (
-            (self._patient_until_s or now_s + _WITHDRAWAL_LIMIT_S) if is_withdrawing else None
-        )
-        if self._patient_until_s is not None and now_s < self._patient_until_s:
-            return []
+        if is_withdrawing:
+            # A meter that has moved is in two partitions' shares until the old one lets it go.
+            self._patient_until_s = self._patient_until_s or now_s + _WITHDRAWAL_LIMIT_S
+            if now_s < self._patient_until_s:
+                return []
+        else:
+            self._patient_until_s = None
         while self._take(combiner, WITHDRAWALS, unread, awaited):
             pass
 

@@ -81,7 +81,7 @@ class Tallies:
         self._tally(partition).add(result)
 
     def write(self, partition: int, transaction: Transaction) -> None:
-        """Into the transaction that stores the partition's offset. If that fails, call `forget`."""
+        """Into the transaction that stores the partition's offset. If that fails, discard the tallies."""
         if unwritten := self._unwritten.pop(partition, None):
             transaction.commands += unwritten.commands
         key, arrived = self._keys.withdrawn(partition), self._arrived.pop(partition, set())
@@ -92,10 +92,6 @@ class Tallies:
                 self._withdraw(partition, transaction, gone)
                 transaction.add_many("SREM", key, gone)
         self._flush(partition, transaction, self._keys.reports(partition))
-
-    def forget(self, partition: int) -> None:
-        for by_partition in (self._tallies, self._arrived, self._unwritten):
-            by_partition.pop(partition, None)
 
     def _withdraw(self, partition: int, transaction: Transaction, meters: list[bytes]) -> None:
         self._flush(partition, transaction, self._keys.reports(partition))

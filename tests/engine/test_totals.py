@@ -59,6 +59,11 @@ class Fleet:
             self.tallies.write(number, transaction)
         self.store.commit(transaction)
 
+    def ask_to_withdraw(self, partition, meter):
+        transaction = Transaction()
+        totals_store.withdraw(self.store, transaction, partition, meter)
+        self.store.commit(transaction)
+
     def publish(self, backlog=IDLE, after_s=3):
         while True:
             self.now_s += after_s
@@ -235,9 +240,7 @@ def test_the_day_ahead_follows_the_fleet_and_says_what_to_buy(store):
 def test_a_meter_that_moves_or_changes_its_group_counts_once(store):
     fleet, readings = Fleet(store), homes(10)
     fleet.run(readings[:25])
-    transaction = Transaction()
-    totals_store.withdraw(store, transaction, 1, "m1")
-    store.commit(transaction)
+    fleet.ask_to_withdraw(1, "m1")
     fleet.restart()
     for reading in readings[25:]:
         reading.group = "south" if reading.meter == "m3" else reading.group
@@ -251,9 +254,7 @@ def test_a_meter_that_moves_or_changes_its_group_counts_once(store):
 
 def move_m1(fleet, readings):
     """As a worker does, which asks partition 1 to let it go."""
-    transaction = Transaction()
-    totals_store.withdraw(fleet.store, transaction, 1, "m1")
-    fleet.store.commit(transaction)
+    fleet.ask_to_withdraw(1, "m1")
     for first in range(0, len(readings), 5):
         batch = readings[first : first + 5]
         fleet.commit([each for each in batch if each.meter == "m1"], 2)
@@ -291,9 +292,7 @@ def test_a_meter_that_is_back_before_its_withdrawal_counts_once(store, slow_to_w
     fleet, readings = Fleet(store), homes(15)
     fleet.run(readings[:25])
     move_m1(fleet, readings[25:50])
-    transaction = Transaction()
-    totals_store.withdraw(store, transaction, 2, "m1")
-    store.commit(transaction)
+    fleet.ask_to_withdraw(2, "m1")
     fleet.restart()
     fleet.tallies.arrive(1, "m1")
     fleet.commit(readings[50:55])
