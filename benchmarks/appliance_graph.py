@@ -46,7 +46,7 @@ def measure(name: str, source: str) -> dict[tuple[str, int], float]:
             habits.follow(now.ids)
             if minute_of_day == 0 or not count:
                 habits.begin_day(minute // DAY, now.level_w)
-            habits.observe(now.on, minute_of_day // 60, minute - last - 1)
+            habits.observe(now.on, minute_of_day // 60, minute - last - 1, minute % 60)
             if key == "loops" and habits.until_turn in (1, 15):
                 habits.links["edges"] = habits.links["companions"] = 0
             if minute % 15 == 14 and count > FIRST_DAY * DAY:

@@ -23,13 +23,14 @@ def kernel(function: Function) -> Function:
 
     There is no `fastmath`: NaN marks a gap, and results must not depend on the processor's vector width.
     """
-    return _compiled(function, nogil=True)
+    return _compiled(function, nogil=True, _nrt=True)
 
 
 def lean_kernel(function: Function) -> Function:
     """A kernel that makes no array and returns none, so it can do without numba's reference counting.
 
-    That counting is most of the cost of a small kernel that takes several arrays.
+    That counting is most of the cost of a small kernel that takes several arrays. It may call a `kernel` that
+    returns no array.
     """
     return _compiled(function, _nrt=False)
 

@@ -4,17 +4,21 @@ numba's own key is the date of the kernel's file, which misses a change to a cal
 """
 
 import hashlib
+import inspect
 import sys
 from collections.abc import Iterator
 from enum import Enum
 from functools import cached_property
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba.core import config
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
+
+_PACKAGE = __name__.partition(".")[0]
 
 
 class KernelCache(FunctionCache):
@@ -29,7 +33,9 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         self._choose_file(sig)
-        return super().load_overload(sig, target_context)
+        # numba's own first imports all that its compiler knows, which takes half a second.
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         self._choose_file(sig)
@@ -73,6 +79,9 @@ def _described(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[s
             yield from _described(tuple(m for m in members if not isinstance(m, ModuleType)), names, seen)
     elif isinstance(value, type) and issubclass(value, Enum):
         yield repr(list(value))
+    elif isinstance(value, FunctionType) and value.__module__.startswith(f"{_PACKAGE}."):
+        # Its machine code is written by others in its file.
+        yield inspect.getsource(sys.modules[value.__module__])
     elif callable(value):
         yield f"{getattr(value, '__name__', '')} {getattr(value, '_fields', '')}"
     else:

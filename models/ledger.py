@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import reduce
 from itertools import groupby
+from operator import add
 
 import numpy as np
 
@@ -16,6 +18,7 @@ KEPT_DAYS, KEPT_MONTHS = 35, 13
 
 # A row is these, then the appliances.
 _FIXED = ("hours", "import", "export", *KINDS, "always_on", "solar")
+_READ_S, _IMPORTED, _EXPORTED, _GENERATED = range(4)
 _MOST_FORMER_LOADS = 8
 _MOST_DAY_KWH = float(np.finfo(np.float16).max)
 
@@ -80,12 +83,20 @@ class EnergyLedger:
                 self._close(today, nilm)
             self._day = max(self._day, today.toordinal())
             self._day_end_s = midnight_s(timezone, today + timedelta(1))
-        seconds, imported, exported, generated = self._open
-        if net_w > 0:
-            imported += net_w * step_s
-        else:
-            exported -= net_w * step_s
-        self._open = [seconds + step_s, imported, exported, generated + solar_w * step_s]
+        sums = self._open
+        sums[_READ_S] += step_s
+        sums[_IMPORTED if net_w > 0 else _EXPORTED] += abs(net_w) * step_s
+        if solar_w:
+            sums[_GENERATED] += solar_w * step_s
+
+    @property
+    def day_end_s(self) -> int:
+        return self._day_end_s
+
+    def add_run(self, step_s: int, import_w: Floats) -> None:
+        """As `add` with each of the open day's next steps."""
+        self._open[_READ_S] += step_s * len(import_w)
+        self._open[_IMPORTED] = reduce(add, (import_w * step_s).tolist(), self._open[_IMPORTED])
 
     def energy(self, nilm: Disaggregator) -> Energy:
         if not self._day:

@@ -1,20 +1,20 @@
 """One meter's models behind two methods: `update` and `forecast`."""
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
 from .averaging import Averager
-from .clock import DAY_S, HOUR_S, MINUTE_S, QUARTER_S, zone
+from .clock import DAY_S, HOUR_S, MINUTE_S, QUARTER_S, local_s, zone
 from .core.panel import Panel
 from .days import DayAhead, DayAheadForecaster, DayContext
 from .days.forecaster import ROLLING_S
 from .days.overlap import agree
 from .errors import WattcastError
-from .kernel import Floats
+from .kernel import Floats, lean_kernel
 from .ledger import Energy, EnergyLedger
 from .minutes.forecaster import MinuteForecaster
 from .minutes.warm_start import start_from_blocks
@@ -156,17 +156,19 @@ class MeterForecaster:
     ) -> Step | None:
         """As `update` with each of these sound values in turn, sooner. None unless they are its next steps.
 
-        It stops after one that closes a day or shows panels, so `Step.closed` tells how many it took.
+        It stops after one that closes a day or shows panels, so `Step.closed` tells how many it took. It
+        lists no events.
         """
         averager, step = self.averager, Step("accepted", [], [], None, [])
         is_next = start_s == self.next_start_s == averager.cursor_s and step_s == self.step_s
         if not is_next or averager.covered_s or self.solar.model:
             return None
-        close, solar = self._close, self.solar
-        for each_s, each_w in zip(itertools.count(start_s, step_s), power_w.tolist()):
-            close(step, each_s, step_s, each_w, None, day_context)
-            if step.day_ahead is not None or solar.model:
-                break
+        power_w = np.array(power_w, np.float64)
+        while len(step.closed) < len(power_w) and step.day_ahead is None and not self.solar.model:
+            self._close(step, self.next_start_s, step_s, power_w.item(len(step.closed)), None, day_context)
+            if step_s == MINUTE_S and step.day_ahead is None:
+                self._close_plain_minutes(step, power_w[len(step.closed) :])
+        step.events = []
         averager.cursor_s = float(step.closed[-1][0])
         averager.add(averager.cursor_s, self.last_w, None, step_s)
         return step
@@ -286,6 +288,32 @@ class MeterForecaster:
         step.closed.append((start_s, step_s, net_w))
         step.solar_w.append(solar_w)
 
+    def _close_plain_minutes(self, step: Step, power_w: Floats) -> None:
+        """At once, those before a day's last, a look for panels, a change of clocks, export or a freeze."""
+        start_s = self.next_start_s
+        end_s = min(self.days.day_end_s, self.ledger.day_end_s) - MINUTE_S
+        end_s = min(end_s, self.solar.look_s, start_s + MINUTE_S * len(power_w))
+        offset_s = local_s(self.timezone, start_s) - start_s
+        while end_s > start_s and local_s(self.timezone, end_s) - end_s != offset_s:
+            end_s -= QUARTER_S
+        count = (end_s - start_s) // MINUTE_S
+        if count <= 0 or self.solar.model or self.frozen:
+            return
+        count, unchanged_s = _until_odd(power_w[:count], self.last_w, self.unchanged_s)
+        if not count or not self.nilm.settle():
+            return
+        power_w = power_w[:count]
+        self.ledger.add_run(MINUTE_S, power_w)
+        self.days.add_run(MINUTE_S, power_w)
+        self.minutes.update_run(power_w, self.days.latest)
+        self.last_w, self.unchanged_s, self.next_start_s = (
+            power_w.item(-1),
+            unchanged_s,
+            start_s + count * MINUTE_S,
+        )
+        step.closed += zip(range(start_s, self.next_start_s, MINUTE_S), repeat(MINUTE_S), power_w.tolist())
+        step.solar_w += repeat(0.0, count)
+
     def _minute_forecast(self) -> Forecast:
         """At midnight it does without the day's forecast, to be the same before and after `close_day`."""
         return self.minutes.forecast(None if self.days.is_at_midnight else self.days.latest)
@@ -305,6 +333,17 @@ class MeterForecaster:
         start_s = minute_s + -minute_s % step_s
         flat = (np.full(-(-horizon_s // step_s), self.averager.held_w) for _ in range(4))
         return Forecast(start_s, step_s, "warming_up", next(flat), next(flat), next(flat), next(flat))
+
+
+@lean_kernel
+def _until_odd(power_w: Floats, last_w: float, unchanged_s: int) -> tuple[int, int]:
+    """The minutes before the first that exports or is frozen, and how long the last of them has repeated."""
+    for index, each_w in enumerate(power_w):
+        repeated_s = unchanged_s + MINUTE_S if each_w == last_w and each_w else 0
+        if each_w < 0 or repeated_s >= _FROZEN_AFTER_S:
+            return index, unchanged_s
+        last_w, unchanged_s = each_w, repeated_s
+    return len(power_w), unchanged_s
 
 
 @upgrade("MeterForecaster", 1)

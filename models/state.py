@@ -13,7 +13,7 @@ import numpy as np
 
 from .errors import WattcastError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MAGIC = b"WC"
 _ARRAY, _OBJECT, _TUPLE, _PLANES = 1, 2, 3, 4

@@ -36,10 +36,10 @@ def guesses(home: Example) -> Iterator[tuple[np.ndarray, bool]]:
         draws_w.append(nilm.draw_w.copy())
         loads.append(nilm.load.copy())
         if row % DAY == 600 and row < len(home.minute) - 2 * DAY:
-            kind, share, minutes = nilm.naming.shares(nilm.load)
-            terms = confidence_terms(kind, share, minutes)
-            slots = np.flatnonzero((nilm.ids == nilm.load) & (nilm.ids > 0) & (minutes >= 2))
-            made += [(row, nilm.ids[slot], kind[slot], terms[slot]) for slot in slots]
+            for slot in np.flatnonzero((nilm.ids == nilm.load) & (nilm.ids > 0)).tolist():
+                kind, share, minutes = nilm.naming.share(nilm.load, slot)
+                terms = np.r_[confidence_terms(share, minutes), np.arange(len(KINDS)) == kind]
+                made += [(row, nilm.ids[slot], kind, terms)] * (minutes >= 2)
     draws, owners = np.array(draws_w), np.array(loads)
     loads_w = {load: (draws * (owners == load)).sum(axis=1) for load in {load for _, load, _, _ in made}}
     for row, load, kind, terms in made:

@@ -117,14 +117,21 @@ def observe(
             switches[switched, _WHO], switches[switched, _MINUTES] = who, age if whole else 0
             switched += 1
         _advance(tables, spells, who, state, age_bin, season, gap)
-    pair, joined = 0, _JOINED[pair_tables.shape[4]]
+    used = running = 0
+    for seat, member in enumerate(members):
+        used, running = used | int(ids[member] != 0) << seat, running | int(on[member]) << seat
+    is_usual, joined = pair_tables.shape[4] == 1 and not (gap or season), _JOINED[pair_tables.shape[4]]
     for first in range(len(members)):
-        for second in range(first):
-            if ids[members[first]] and ids[members[second]]:
-                state = int(on[members[first]] and on[members[second]])
+        for second in range(first if used >> first & 1 else 0):
+            pair, state = np.uint64(pair_index(first, second)), running >> first & running >> second & 1
+            if not used >> second & 1:
+                continue
+            if is_usual and pair_spells[pair, START_SEEN] and pair_spells[pair, STATE] == state:
+                pair_tables[0, pair, np.uint64(state), AT_RISK, 0] += np.float32(1.0)
+                pair_spells[pair, AGE] += 1
+            else:
                 age_bin = int(joined[AGE_BIN[min(pair_spells[pair, AGE], OLDEST)]])
-                _advance(pair_tables, pair_spells, pair, state, age_bin, season, gap)
-            pair += 1
+                _advance(pair_tables, pair_spells, np.int64(pair), state, age_bin, season, gap)
     return switched
 
 

@@ -18,7 +18,7 @@ _DAILY_FADE = np.float32(0.5 ** (1 / _HALF_LIFE_DAYS))
 
 
 @kernel
-def own_chances(own: tuple, clock: tuple[int, int, bool]) -> Floats:
+def own_chances(own: tuple, clock: tuple[int, int, bool], minutes: int) -> Floats:
     """[who, minute ahead]: the chance of being ON, by each appliance's life tables alone."""
     (tables, spells, hourly), (season, minute_of_day, by_hour) = own, clock
     factors = (
@@ -26,13 +26,12 @@ def own_chances(own: tuple, clock: tuple[int, int, bool]) -> Floats:
         if by_hour
         else np.ones((len(spells), 2, _HOURS))
     )
-    return chance_on(durations.hazards(tables, season), factors, spells, minute_of_day % 60, HORIZON_MINUTES)
+    return chance_on(durations.hazards(tables, season), factors, spells, minute_of_day % 60, minutes)
 
 
 @lean_kernel
-def _observe(
-    on: Bools, ids: Ints, own: tuple, pairs: tuple, linked: np.ndarray, switches: Ints, clock: tuple
-) -> int:
+def count_minute(on: Bools, tables: tuple, clock: tuple[int, int, int]) -> int:
+    ids, own, pairs, linked, switches = tables
     links.watch(linked, on)
     return durations.observe(on, ids, own, pairs, switches, clock)
 
@@ -44,12 +43,10 @@ class Habits:
     __slots__ = (
         "by_hour",
         "day",
-        "hour",
         "hourly",
         "ids",
         "links",
         "members",
-        "minute_of_hour",
         "pair_spells",
         "pair_tables",
         "season",
@@ -76,7 +73,7 @@ class Habits:
         """Without `linked`, the graph's links do not move any chance."""
         contexts = 5 if context in ("seasonal", "both") else 1
         self.by_hour = context in ("time-of-day", "both")
-        self.day = self.season = self.hour = self.minute_of_hour = self.until_turn = 0
+        self.day = self.season = self.until_turn = 0
         self.links, self.shared = np.zeros(0, links.LINKS), np.zeros(int(linked), links.SHARED)
         self.ids: Ints = np.zeros(0, np.int64)
         self.members: Ints = np.zeros(0, np.int64)
@@ -118,23 +115,34 @@ class Habits:
         priority = np.isin(ids, member_ids).astype(np.float64) + (ids != 0) * 2
         self._seat(priority, member_ids)
 
-    def observe(self, on: Bools, hour: int, gap_minutes: int) -> int:
+    @property
+    def tables_to_count(self) -> tuple:
+        own, pairs = (
+            (self.tables, self.spells, self.hourly),
+            (self.members, self.pair_tables, self.pair_spells),
+        )
+        return self.ids, own, pairs, self.links, self.switches
+
+    def observe(self, on: Bools, hour: int, gap_minutes: int, minute_of_hour: int = 30) -> int:
         """Count a minute. Returns how many rows of `switches` it filled."""
-        clock = self.season, hour, gap_minutes
-        switched = _observe(on, self.ids, self.own, self.pairs, self.links, self.switches, clock)
-        if hour != self.hour:
-            self.hour, self.minute_of_hour = hour, 0
-            coarsen(self.hourly)
-        self.minute_of_hour += 1
+        switched = count_minute(on, self.tables_to_count, (self.season, hour, gap_minutes))
+        self.pass_minutes(1, 60 * hour + minute_of_hour + 1, gap_minutes)
+        return switched
+
+    def pass_minutes(self, count: int, next_minute_of_day: int, gap_minutes: int) -> None:
+        """After `count_minute` has taken them. `gap_minutes` came before the first."""
         if gap_minutes > BRIDGED_MINUTES:
             self.links["notes"] = 0
-        self.until_turn -= 1
-        if self.until_turn <= 0 and len(self.shared):
-            self.until_turn = links.TURN_MINUTES
-            _, minute_of_day, _ = now = self.clock(60 * hour + min(self.minute_of_hour, 59))
-            p_on = own_chances(self.own, now)
+        self.until_turn -= count
+        if self.until_turn > 0:
+            return
+        self.until_turn = links.TURN_MINUTES
+        if next_minute_of_day % 60 < links.TURN_MINUTES:
+            coarsen(self.hourly.reshape(-1))
+        if len(self.shared):
+            _, minute_of_day, _ = now = self.clock(next_minute_of_day % 1440)
+            p_on = own_chances(self.own, now, links.LONGEST_LEAD)
             links.take_turn((self.links, self.shared), self.ids, self.members, p_on, minute_of_day)
-        return switched
 
     def begin_day(self, day: int, level_w: Floats) -> None:
         """Let old habits fade. A season's fade only while it lasts, so they are there a year later."""
@@ -146,7 +154,7 @@ class Habits:
         for context in {0, self.season}:
             self.tables[context] *= _DAILY_FADE
             self.pair_tables[context] *= _DAILY_FADE
-        coarsen(self.tables)
+        coarsen(self.tables.reshape(-1))
         if len(self.ids) > GRAPH_SIZE:
             energy = self.tables[0, :, ON, AT_RISK].sum(axis=1) * level_w
             # A seat changes hands only for a clear gain, since its pairs start afresh.
@@ -182,6 +190,11 @@ def _add_links(fields: Fields) -> None:
     fields["links"]["turns"] = np.minimum(minutes.sum(axis=1) / links.TURN_MINUTES, links.MEMORY_TURNS)
     fields["links"]["usual_on"] = fields["links"]["duty"] = minutes[:, ON] / (minutes.sum(axis=1) + 1)
     fields.update(hour=0, minute_of_hour=0, until_turn=0)
+
+
+@upgrade("Habits", 2)
+def _without_a_clock(fields: Fields) -> None:
+    del fields["hour"], fields["minute_of_hour"]
 
 
 def _take(array: np.ndarray, index: Ints, axis: int) -> np.ndarray:

@@ -35,7 +35,7 @@ def look_ahead(habits: Habits, level_w: Floats, load: Ints, minute_of_day: int) 
 @kernel
 def _look_ahead(own: tuple, pairs: tuple, linked: tuple, level_w: Floats, load: Ints, clock: tuple) -> tuple:
     (tables, _, _), (members, pair_tables, _), (_, minute_of_day, _) = own, pairs, clock
-    p_on = own_chances(own, clock)
+    p_on = own_chances(own, clock, np.int64(HORIZON_MINUTES))
     links.move_chances(linked, members, p_on, minute_of_day)
     distances = graph.distances(p_on, members, load, durations.correlations(tables, members, pair_tables))
     clusters = cluster_graphs(distances, graph.vertices(p_on, members))

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..kernel import Floats, Ints, kernel, lean_kernel
+from ..results import HORIZON_MINUTES
 from .durations import AGE, AGE_BIN, OFF, OLDEST, ON, STATE
 
 _CELL = 4
@@ -120,7 +121,7 @@ def chance_on(hazard: Floats, factor: Floats, spells: Ints, minute_of_hour: int,
     result, again = np.zeros((len(spells), minutes)), np.empty((cells + 1) * _CELL)
     alive = np.empty((_BATCH, cells * _CELL))
     # Later spells take the factor of the horizon's middle hour.
-    middle = (minute_of_hour + minutes // 2) // 60
+    middle = (minute_of_hour + HORIZON_MINUTES // 2) // 60
     for first in range(0, len(spells), _BATCH):
         stays = np.ones((hazard.shape[2] + 1, _LANES), np.float32)
         present = np.zeros((cells, _LANES), np.float32)

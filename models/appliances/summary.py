@@ -45,11 +45,12 @@ def _tabulate(
 
 
 def forecasts(
-    habits: Habits, nilm: Disaggregator, outlook: Outlook, kinds: dict[int, str], now_s: int
+    habits: Habits, nilm: Disaggregator, outlook: Outlook, kinds: dict[int, str] | None, now_s: int
 ) -> ApplianceTable:
-    ids = habits.ids.tolist()
+    """`kinds`, by appliance id, replace the disaggregator's own."""
+    guesses = nilm.naming.kinds if kinds is None else [kinds.get(at) for at in habits.ids.tolist() if at]
     arrays = _tabulate(habits.ids, habits.spells, nilm.level_w, outlook.p_on, outlook.on_set, now_s)
-    return ApplianceTable(list(compress(nilm.names, ids)), list(map(kinds.get, filter(None, ids))), *arrays)
+    return ApplianceTable(list(compress(nilm.names, habits.ids.tolist())), guesses, *arrays)
 
 
 def summaries(

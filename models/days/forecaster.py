@@ -107,6 +107,16 @@ class DayAheadForecaster:
             today.add(start_s, end_s, power_w)
         return self.turn(day_context, levels_w) if turns and end_s == today.end_s else forecast
 
+    def add_run(self, step_s: int, power_w: Floats) -> None:
+        """As `add` with each of the next steps, which leave the day open."""
+        self._read().add_run(self.next_start_s, step_s, power_w)
+        self.next_start_s += step_s * len(power_w)
+        self.step_s, self._last_w = step_s, power_w.item(-1)
+
+    @property
+    def day_end_s(self) -> int:
+        return self._read().end_s
+
     @property
     def is_complete(self) -> bool:
         """The day is read to its end, and waits for `turn`."""

@@ -1,5 +1,8 @@
 """The local day that is being read, by the quarter hour."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 
 from ..clock import HOUR_S, QUARTER_S
@@ -43,6 +46,17 @@ class Today:
             self._energy_ws += (power_w - (old_w or 0.0)) * part_s
             self._read_s += part_s if old_w is None else 0
             start_s += part_s
+
+    def add_run(self, start_s: int, step_s: int, power_w: Floats) -> None:
+        """As `add` with each of these steps of the day, none of which straddles a quarter."""
+        energy_ws, done = (power_w * step_s).tolist(), 0
+        while done < len(energy_ws):
+            at_s = start_s + done * step_s
+            self.add(at_s, at_s + step_s, power_w.item(done))
+            rest_ws = energy_ws[done + 1 : done + (self._quarter_end_s - at_s) // step_s]
+            self._energy_ws = reduce(add, rest_ws, self._energy_ws)
+            self._read_s += step_s * len(rest_ws)
+            done += 1 + len(rest_ws)
 
     def power_w(self, step_s: int) -> Floats:
         """The mean of each quarter or hour of the day over the time that was read, or NaN."""

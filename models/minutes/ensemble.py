@@ -9,7 +9,7 @@ import numpy as np
 
 from ..clock import MINUTE_S
 from ..core.band import DOWN, UP, Calibrator
-from ..core.blend import Blend, solve
+from ..core.blend import Blend
 from ..core.expert import Series
 from ..core.panel import Panel
 from ..kernel import Floats, Ints
@@ -52,19 +52,13 @@ class MinuteEnsemble:
 
     def learn(self, local_minute: int, evidence: Evidence, timezone: str = "UTC") -> None:
         """Call every `TURN_MINUTES` of the history."""
-        history, weights, moments, design = (
-            self.history,
-            self.blend.weights,
-            self.blend.moments,
-            self.blend.design,
+        history, notes, design = self.history, self.notes, self.blend.design
+        blend, turn = (
+            (design.layout, self.blend.weights, self.calibrator.sides),
+            history.next_minute // TURN_MINUTES,
         )
-        blend, turn = (design.layout, weights, self.calibrator.sides), history.next_minute // TURN_MINUTES
-        learn_due(blend, moments, self.notes.due(turn), history.recent_w, history.next_minute)
-        # One set a turn spreads the work.
-        solve(design.layout, moments[turn % SETS], design.priors[turn % SETS], weights[turn % SETS])
-        # Three bytes of each are plenty, and a fourth that is zero takes no room in a snapshot.
-        bits = moments.view(np.uint32)
-        bits[:] = (bits + 0x80) & 0xFFFFFF00
+        learned, noted = (self.blend.moments, design.priors), (notes.codes, notes.scales_w, notes.turns)
+        learn_due(blend, learned, noted, history.recent_w, history.next_minute)
         if self.panel:
             self.panel.update(self._past(local_minute, timezone))
         table_w, _, _, bounds = self.consult(local_minute, evidence, timezone)

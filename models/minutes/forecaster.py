@@ -17,6 +17,7 @@ from ..state import Fields, stored, upgrade
 from .ensemble import MinuteEnsemble
 from .experts import Evidence
 from .spans import TURN_MINUTES
+from .watch import watch
 
 _WARM_UP_MINUTES = 3 * 1440
 # Learning keeps clear of the quarter hours, since every midnight falls on one and is busy enough.
@@ -75,6 +76,28 @@ class MinuteForecaster:
             blend.learn(self.local_minute, self._evidence(self._outlook(), day_ahead), self.timezone)
         return events
 
+    def update_run(self, power_w: Floats, day_ahead: DayAhead | None) -> None:
+        """As `update` with each of the next minutes, which follow a learned one, and lie in its local day.
+
+        The clocks must not change among them, and the mains alone must be decoded.
+        """
+        nilm, blend, values_w, done = self.nilm, self.blend, power_w.tolist(), 0
+        while done < len(values_w):
+            first, end = (
+                done,
+                min(done + (_TURN_PHASE - self.next_minute - 1) % TURN_MINUTES + 1, len(values_w)),
+            )
+            while done < end:
+                nilm.settle()
+                clock = self._begin_minute(self.unlearned_since)
+                taken, _ = watch(nilm, self.habits, clock, values_w[done], power_w[done + 1 : end])
+                done, self.unlearned_since = done + taken, self.unlearned_since + taken
+            blend.history.add_run(values_w[first:end], self.local_minute)
+            self.next_minute, self.local_minute = self.unlearned_since, self.local_minute + end - first
+            if self.next_minute % TURN_MINUTES == _TURN_PHASE:
+                blend.learn(self.local_minute, self._evidence(self._outlook(), day_ahead), self.timezone)
+        self.last_w, self.learned_minutes = values_w[-1], self.learned_minutes + done
+
     def forecast(self, day_ahead: DayAhead | None) -> Forecast:
         outlook = self._outlook()
         mean_w, p10_w, p50_w, p90_w = self.blend.forecast(
@@ -86,9 +109,7 @@ class MinuteForecaster:
             p10_w, p50_w, p90_w = np.minimum(p10_w, mean_w), mean_w.copy(), np.maximum(p90_w, mean_w)
         start_s = self.next_minute * MINUTE_S
         status = "ok" if self.learned_minutes >= _WARM_UP_MINUTES else "warming_up"
-        appliances = summary.forecasts(
-            self.habits, self.nilm, outlook, self.nilm.naming.guesses, self.unlearned_since * MINUTE_S
-        )
+        appliances = summary.forecasts(self.habits, self.nilm, outlook, None, self.unlearned_since * MINUTE_S)
         return Forecast(start_s, MINUTE_S, status, mean_w, p10_w, p50_w, p90_w, appliances)
 
     def split(self) -> Split:
@@ -120,16 +141,16 @@ class MinuteForecaster:
     def _watch_appliances(
         self, minute: int, power_w: float, circuits: dict[str, float] | None
     ) -> list[ApplianceEvent]:
-        gap_minutes = minute - self.unlearned_since
+        nilm, habits = self.nilm, self.habits
+        if not circuits and nilm.settle():
+            switched = watch(nilm, habits, self._begin_minute(minute), float(power_w))[1]
+        else:
+            minute_of_day, gap_minutes = (self.local_minute - 1) % 1440, minute - self.unlearned_since
+            nilm.update(minute, minute_of_day, power_w, circuits, gap_minutes > 0)
+            self._begin_minute(minute)
+            switched = habits.observe(nilm.on, minute_of_day // 60, gap_minutes, minute_of_day % 60)
         self.unlearned_since = minute + 1
         self.learned_minutes += 1
-        nilm, habits = self.nilm, self.habits
-        day, minute_of_day = divmod(self.local_minute - 1, 1440)
-        nilm.update(minute, minute_of_day, power_w, circuits, gap_minutes > 0)
-        self._follow_appliances()
-        if day > habits.day:
-            habits.begin_day(day, nilm.level_w)
-        switched = habits.observe(nilm.on, minute_of_day // 60, gap_minutes)
         if not switched:
             return []
         return [
@@ -142,6 +163,15 @@ class MinuteForecaster:
             )
             for slot, age in habits.switches[:switched].tolist()
         ]
+
+    def _begin_minute(self, minute: int) -> tuple[int, int, int]:
+        """Bring the habits up to the slots and the day. Returns the clock that `watch` takes."""
+        if self.revision != self.nilm.revision:
+            self._follow_appliances()
+        day, minute_of_day = divmod(self.local_minute - self.next_minute + minute, 1440)
+        if day > self.habits.day:
+            self.habits.begin_day(day, self.nilm.level_w)
+        return minute, minute_of_day, minute - self.unlearned_since
 
     def _outlook(self) -> Outlook:
         self._follow_appliances()

@@ -50,6 +50,19 @@ class History:
         if next_local_minute // SLOT_MINUTES != self.slot:
             self._move_to(next_local_minute // SLOT_MINUTES)
 
+    def add_run(self, power_w: list[float], local_minute: int) -> None:
+        """As `add` with each of the next minutes, which are fewer than the ring holds, and all kept."""
+        first = self.next_minute % RECENT_MINUTES
+        self.recent_w[first : first + len(power_w)] = power_w[: RECENT_MINUTES - first]
+        if first + len(power_w) > RECENT_MINUTES:
+            self.recent_w[: first + len(power_w) - RECENT_MINUTES] = power_w[RECENT_MINUTES - first :]
+        self.next_minute += len(power_w)
+        for next_local_minute, each_w in enumerate(power_w, local_minute + 1):
+            self.slot_sum_w += each_w
+            self.slot_minutes += 1
+            if not next_local_minute % SLOT_MINUTES:
+                self._move_to(next_local_minute // SLOT_MINUTES)
+
     def amend(self, minute: int, local_minute: int, power_w: float, old_w: float | None, read: int) -> None:
         """Fill a past minute, or correct its `old_w`. `read` minutes of its slot were known before."""
         slot, is_new = local_minute // SLOT_MINUTES, old_w is None

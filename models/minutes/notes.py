@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..core.band import adjust
-from ..core.blend import absorb
+from ..core.blend import absorb, solve
 from ..core.design import Layout
 from ..core.expert import CURVES, P10, P50, P90
 from ..kernel import Bools, Floats, Ints, kernel, lean_kernel
 from ..state import stored, upgrade
 from .experts import NAMES
-from .spans import SET_OF_SPAN, SPAN_ENDS, SPAN_STARTS, TURN_MINUTES, TURNS_TO_PASS
+from .spans import SET_OF_SPAN, SETS, SPAN_ENDS, SPAN_STARTS, TURN_MINUTES, TURNS_TO_PASS
 
 # Each span keeps a ring of as many notes as are written before the first of them comes due.
 _RING_STARTS = TURNS_TO_PASS.cumsum() - TURNS_TO_PASS
@@ -88,13 +88,17 @@ def _read(codes: Ints, scales_w: Floats, turns: Ints, turn: int) -> tuple[Floats
 @kernel
 def learn_due(
     blend: tuple[Layout, Floats, Floats],
-    moments: Floats,
-    due: tuple[Floats, Bools],
+    learned: tuple[Floats, Floats],
+    notes: tuple[Ints, Floats, Ints],
     ring_w: Floats,
     minute: int,
 ) -> None:
-    """Teach the blend and its calibrator. `ring_w` holds the last minutes, up to `minute`."""
-    (layout, weights, sides), (notes_w, noted) = blend, due
+    """Teach the blend and its calibrator. `learned` is the moments and the priors.
+
+    `ring_w` holds the last minutes, up to `minute`.
+    """
+    (layout, weights, sides), (moments, priors), turn = blend, learned, minute // TURN_MINUTES
+    notes_w, noted = _read(*notes, turn)
     for span in range(len(SPAN_ENDS)):
         if not noted[span]:
             continue
@@ -113,3 +117,9 @@ def learn_due(
             )
         adjust(sides[span], (low, middle, high), read, _CALIBRATION_RATE / len(truth_w), WIDEST)
         absorb(layout, weights[chosen], moments[chosen], note_w, truth_w, scale_w, _DAYS_OF_LESSON[chosen])
+    # One set a turn spreads the work.
+    solve(layout, moments[turn % SETS], priors[turn % SETS], weights[turn % SETS])
+    # Three bytes of each are plenty, and a fourth that is zero takes no room in a snapshot.
+    bits = moments.reshape(-1).view(np.uint32)
+    for index in range(len(bits)):
+        bits[index] = (bits[index] + 0x80) & 0xFFFFFF00

@@ -1,5 +1,7 @@
 """Split a meter's mains into appliances, minute by minute: from the mains alone until circuits teach it."""
 
+from typing import Any, cast
+
 import numpy as np
 
 from ..errors import WattcastError
@@ -15,7 +17,7 @@ from .taught import TaughtModel
 from .taught_decoder import TaughtDecoder
 
 # Far above any meter; it keeps squares and sums finite in single precision.
-_LIMIT_W = 1e8
+LIMIT_W = 1e8
 _SAME_LEVEL_SHARE = 0.25
 _TRUSTED_MINUTES = 7 * 1440
 _MOST_CORRECTIONS = 256
@@ -86,9 +88,7 @@ class Disaggregator:
         after_gap: bool = False,
     ) -> None:
         """Take the next minute's mean power. `minute` is Unix seconds // 60."""
-        bounded_w = (
-            float(power_w) if -_LIMIT_W < power_w < _LIMIT_W else _LIMIT_W if power_w > 0 else -_LIMIT_W
-        )
+        bounded_w = float(power_w) if -LIMIT_W < power_w < LIMIT_W else LIMIT_W if power_w > 0 else -LIMIT_W
         if circuits or self._lesson:
             self._study(minute_of_day, bounded_w, circuits or {}, after_gap)
         decoder, naming = self._decoder, self.naming
@@ -116,10 +116,38 @@ class Disaggregator:
             self.always_on_w = min(decoder.model.always_on_w, max(bounded_w - loads_w, 0.0))
         self.other_w = power_w - self.always_on_w - loads_w
         by_circuit = bool(self._measured) or not isinstance(decoder, MainsOnly)
-        naming.count(self.level_w, self.draw_w, self.load, not by_circuit)
+        naming.count(self.level_w, self.draw_w, not by_circuit)
+        naming.pass_minutes(1, self.load)
         if by_circuit:
             for name, load_w in self.loads_w().items():
                 self._used_wh[name] = self._used_wh.get(name, 0.0) + load_w / 60
+
+    def settle(self) -> bool:
+        """Whether the mains alone is decoded, so that `tables` can be used. It holds a review that is due."""
+        decoder = self._decoder
+        if self._lesson or self._measured or not isinstance(decoder, MainsOnly):
+            return False
+        if decoder.until_review <= 0:
+            self._review(decoder)
+        return True
+
+    def tables(self) -> tuple[tuple, tuple, tuple, bool]:
+        """The decoder's, the naming's, the slots', and whether no minute has been decoded yet."""
+        decoder: Any = self._decoder
+        return decoder.tables, self.naming.tables, (self.on, self.level_w, self.draw_w), not decoder.started
+
+    @property
+    def until_review(self) -> int:
+        return min(cast(MainsOnly, self._decoder).until_review, self.naming.until_review)
+
+    def pass_minutes(
+        self, count: int, last_w: float, loads_w: float, always_on_w: float, is_urgent: bool
+    ) -> None:
+        """After kernels have taken them on the `tables`."""
+        decoder: Any = self._decoder
+        decoder.pass_minutes(count, is_urgent)
+        self.naming.pass_minutes(count, self.load)
+        self.always_on_w, self.other_w = always_on_w, last_w - always_on_w - loads_w
 
     def loads_w(self) -> dict[str, float]:
         """This minute's power by discovered load (0 when OFF), or by circuit, measured or estimated."""
@@ -189,7 +217,7 @@ class Disaggregator:
             self._learn(self._lesson)
 
     def _study(self, minute_of_day: int, power_w: float, circuits: dict[str, float], after_gap: bool) -> None:
-        self._measured = {name: float(w) for name, w in sorted(circuits.items()) if -_LIMIT_W < w < _LIMIT_W}
+        self._measured = {name: float(w) for name, w in sorted(circuits.items()) if -LIMIT_W < w < LIMIT_W}
         lesson = self._lesson = self._lesson or Lesson()
         if lesson.add(minute_of_day, power_w, self._measured, after_gap):
             self._learn(lesson)
@@ -208,7 +236,9 @@ class Disaggregator:
 
     def _review(self, mains: MainsOnly) -> None:
         corrections = self.naming.corrections
-        changes = mains.review([slot for slot, name in enumerate(self.names) if name in corrections])
+        changes = mains.review(
+            [at for at, name in enumerate(self.names) if name in corrections] if corrections else ()
+        )
         if not changes:
             return
         self._bank_energy()

@@ -13,6 +13,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..dense import LANES, add_product, in_blocks
 from ..kernel import Floats, Ints, kernel, lean_kernel
 from ..state import StateError
 from . import records
@@ -21,7 +22,7 @@ from .kind_inputs import INPUTS, count_runs, read_minute
 from .records import CELLS, HIDDEN, ON, OUTPUTS, SPELL_EDGES
 
 Layers = tuple[Floats, Floats, Floats, Floats]
-"""Each is [input, output], with its bias as a last row."""
+"""Each is `in_blocks`, with its bias as a last row."""
 
 State = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -30,10 +31,8 @@ SHIPPED = files(__name__.rpartition(".")[0]) / "kind_network.npz"
 
 @cache
 def layers() -> Layers:
-    """Rows are padded to a multiple of 32 outputs, which is how many a compiled loop takes at a time."""
     with SHIPPED.open("rb") as packed, np.load(packed) as file:
-        stored = [file[name].astype("f4", order="C") for name in ("embed", "gates", "hidden", "out")]
-    embed, gates, hidden, out = (np.pad(layer, ((0, 0), (0, -layer.shape[1] % 32))) for layer in stored)
+        embed, gates, hidden, out = (in_blocks(file[name]) for name in ("embed", "gates", "hidden", "out"))
     return embed, gates, hidden, out
 
 
@@ -63,23 +62,10 @@ def recall_loads(state: State, signal: np.ndarray, loads: np.ndarray) -> None:
 
 @lean_kernel
 def _layer(inputs: Floats, weights: Floats, out: Floats, rows: Ints) -> None:
-    """Most inputs are zero. The others go four at a time, and several columns at once, in a fixed order."""
-    count, bias, width = 0, len(inputs), weights.shape[1]
-    for row in range(len(inputs)):
-        rows[count] = row
-        count += inputs[row] != 0
-    for column in range(width):
-        out[column] = weights[bias, column]
-    for at in range(0, count - 3, 4):
-        a, b, c, d = rows[at], rows[at + 1], rows[at + 2], rows[at + 3]
-        x, y, z, w = inputs[a], inputs[b], inputs[c], inputs[d]
-        for column in range(width):
-            first = x * weights[a, column] + y * weights[b, column]
-            out[column] += first + (z * weights[c, column] + w * weights[d, column])
-    for at in range(count - count % 4, count):
-        a, x = rows[at], inputs[rows[at]]
-        for column in range(width):
-            out[column] += x * weights[a, column]
+    for block in range(len(weights)):
+        for lane in range(LANES):
+            out[block * LANES + lane] = weights[block, len(inputs), lane]
+    add_product(inputs, weights, out, rows)
 
 
 @lean_kernel
@@ -104,8 +90,8 @@ def listen(state: State, weights: Layers, reading: tuple[int, int, float, bool])
     """Take the fields of a `Minute`, and set the room, the claims and their chances in the `PAST` record."""
     signal, edges, pasts = state
     past, (embed, gates, hidden, out) = pasts[0], weights
-    row, work = np.zeros(INPUTS, np.float32), np.empty(4 * CELLS, np.float32)
-    joined, rows = np.empty(HIDDEN + CELLS, np.float32), np.empty(INPUTS, np.uint32)
+    scratch, rows = np.zeros(5 * CELLS + HIDDEN + INPUTS, np.float32), np.empty(INPUTS, np.uint32)
+    work, joined, row = scratch[: 4 * CELLS], scratch[4 * CELLS : -INPUTS], scratch[-INPUTS:]
     room_w = past.room_w = read_minute(signal[0], edges, past, Minute(*reading), row)
     _layer(row, embed, work, rows)
     for unit in range(HIDDEN):

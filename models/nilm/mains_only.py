@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernel import kernel, lean_kernel
+from ..kernel import Floats, lean_kernel
 from ..state import Fields, stored, upgrade
 from . import records
 from .bursts import follow_burst
@@ -12,7 +12,7 @@ from .discovery import fit_hazards, merge_twins, take_run
 from .edge_filter import decode, let_go
 from .edges import Minute, Run, follow_edges, new_signal
 from .machines import TRAITS, has_newcomer, note_run, share_out
-from .records import HIGH, LOW, SLOTS, Memory, coarsen
+from .records import HIGH, LOW, SLOTS, SPELL_BINS, Memory, coarsened
 
 Changes = list[tuple[int, str, int]]
 
@@ -29,6 +29,7 @@ _WHOLE_RUN_MINUTES = 60.0
 # The shares of a load's runs that make it a machine's own, and too much a machine's to stand alone.
 _OWN_SHARE = 0.35
 _PHASE_SHARE = 0.65
+_PHASED = np.flatnonzero(TRAITS["phased"]).tolist()
 _NOTHING_HEARD = np.zeros(1, records.PAST)
 
 
@@ -40,10 +41,11 @@ def _take(memory: Memory, run: Run, mean_w: float, cycles: np.bool_) -> None:
         note_run(memory.machines, memory.loads[row], run)
 
 
-@kernel
-def _update(
+@lean_kernel
+def decode_minute(
     tables: tuple, heard: np.ndarray, reading: tuple, on: np.ndarray, level_w: np.ndarray, draw_w: np.ndarray
 ) -> tuple[float, float, bool]:
+    """Returns the sum of the draws, the always-on power, and whether a review is urgent."""
     # numba takes plain tuples from Python much sooner than named ones.
     memory, minute = Memory(*tables), Minute(*reading)
     burst, now = memory.burst[0], minute.number
@@ -64,6 +66,68 @@ def _update(
     decode(memory, calm, on, draw_w)
     total_w = share_out(memory, heard[0], minute, on, level_w, draw_w)
     return total_w, memory.signal[0].always_on_w, has_newcomer(memory.machines)
+
+
+@lean_kernel
+def _fade(loads: np.ndarray, machines: np.ndarray, fade: np.float32) -> None:
+    for load in loads:
+        load.runs, load.minutes = load.runs * fade, load.minutes * fade
+        load.decoded_minutes, load.false_starts = load.decoded_minutes * fade, load.false_starts * fade
+    for machine in machines:
+        machine.runs *= fade
+        for phase in (LOW, HIGH):
+            machine.minutes[phase] *= fade
+            machine.energy_w_minutes[phase] *= fade
+    merge_twins(loads)
+    for load in loads:
+        for state in range(2):
+            for index in range(SPELL_BINS):
+                load.spells[state, index] = coarsened(load.spells[state, index] * fade)
+
+
+@lean_kernel
+def _weigh(loads: np.ndarray, machines: np.ndarray, corrected: int, worth: Floats) -> int:
+    """Each load's worth, and then each machine's. Returns a bit for each machine that waits for a slot.
+
+    It is nearly a load's energy, leaning to small loads. One that the filter seldom finds is worth less.
+    `corrected` has a bit for each slot.
+    """
+    waiting, known = 0, corrected
+    for index, machine in enumerate(machines):
+        is_large = TRAITS[index].most_minutes > _WHOLE_RUN_MINUTES
+        minutes = machine.minutes[LOW] + machine.minutes[HIGH]
+        mean_w = (machine.energy_w_minutes[LOW] + machine.energy_w_minutes[HIGH]) / (minutes + 1)
+        # A large machine is published in its first run, which is counted as if it were whole.
+        counted = max(minutes, _WHOLE_RUN_MINUTES * min(machine.runs, 1) * is_large)
+        worth[len(loads) + index] = _KNOWN_WORTH * counted * mean_w**_LEVEL_POWER
+        waiting |= int(machine.slot < 0 and machine.runs + is_large >= _LEAST_RUNS) << index
+        known |= 1 << int(machine.slot) if machine.slot >= 0 else 0
+    for row, load in enumerate(loads):
+        claimed = of_machine = 0.0
+        for index, machine in enumerate(machines):
+            claimed += load.claimed[index] * (machine.slot >= 0)
+            of_machine = worth[len(loads) + index] if machine.slot == row else of_machine
+        counted = min(load.minutes, _DECODED_GAIN * load.decoded_minutes) if row < SLOTS else load.minutes
+        is_phase = claimed > _PHASE_SHARE and not known >> row & 1
+        worth[row] = 0.0 if is_phase else max(counted * load.mean_w**_LEVEL_POWER, of_machine)
+        worth[row] *= _KNOWN_WORTH if corrected >> row & 1 else 1.0
+    for row, load in enumerate(loads):
+        if load.pause_of:
+            worth[row] = worth[load.pause_of - 1]
+    return waiting
+
+
+@lean_kernel
+def _own_load(loads: np.ndarray, machines: np.ndarray, index: int) -> int:
+    """The row that is most this machine's own, and no machine's slot; or -1."""
+    best, most = -1, 0.0
+    for row, load in enumerate(loads):
+        own = load.claimed[index] * load.minutes * load.mean_w * (load.claimed[index] > _OWN_SHARE)
+        for machine in machines:
+            own *= machine.slot != row
+        if own > most:
+            best, most = row, own
+    return best
 
 
 def _new_machines() -> np.ndarray:
@@ -135,13 +199,20 @@ class MainsOnly:
 
         `heard` is the kind network's record of this minute.
         """
-        after_gap, self.started = bool(after_gap) or not self.started, True
-        tables = self.signal, self.burst, self.edges, self.loads, self.machines, self.hazards, self.beam
-        reading = minute, minute_of_day, float(power_w), after_gap
-        total_w, always_on_w, urgent = _update(tables, heard, reading, on, level_w, draw_w)
-        self.since_review += 1
-        self.until_review = 0 if urgent else self.until_review - 1
+        reading = minute, minute_of_day, float(power_w), bool(after_gap) or not self.started
+        total_w, always_on_w, is_urgent = decode_minute(self.tables, heard, reading, on, level_w, draw_w)
+        self.pass_minutes(1, is_urgent)
         return total_w, always_on_w
+
+    @property
+    def tables(self) -> tuple:
+        """The fields of a `Memory`."""
+        return self.signal, self.burst, self.edges, self.loads, self.machines, self.hazards, self.beam
+
+    def pass_minutes(self, count: int, is_urgent: bool) -> None:
+        self.started = True
+        self.since_review += count
+        self.until_review = 0 if is_urgent else self.until_review - count
 
     def loads_w(self, names: list[str], draw_w: np.ndarray) -> dict[str, float]:
         loads_w: dict[str, float] = {}
@@ -157,33 +228,22 @@ class MainsOnly:
         Returns each slot that changed hands, its name (empty if vacated) and its load's first slot.
         """
         loads, machines = self.loads, self.machines
-        fade = 0.5 ** (self.since_review / (1440 * _HALF_LIFE_DAYS))
+        _fade(loads, machines, np.float32(0.5 ** (self.since_review / (1440 * _HALF_LIFE_DAYS))))
         self.until_review, self.since_review = _REVIEW_MINUTES, 0
-        for field in ("runs", "minutes", "decoded_minutes", "false_starts", "spells"):
-            loads[field] *= fade
-        for field in ("runs", "minutes", "energy_w_minutes"):
-            machines[field] *= fade
-        merge_twins(loads)
-        coarsen(loads["spells"])
-        minutes, is_large = machines["minutes"].sum(axis=1), TRAITS["most_minutes"] > _WHOLE_RUN_MINUTES
-        mean_w = machines["energy_w_minutes"].sum(axis=1) / (minutes + 1)
-        # A large machine is published in its first run, which is counted as if it were whole.
-        minutes = np.maximum(minutes, _WHOLE_RUN_MINUTES * np.minimum(machines["runs"], 1) * is_large)
-        machine_worth = _KNOWN_WORTH * minutes * mean_w**_LEVEL_POWER
-        waiting = (machines["slot"] < 0) & (machines["runs"] + is_large >= _LEAST_RUNS)
         changed: Changes = []
-        worth = self._worth(machine_worth, corrected)
-        for index in np.flatnonzero(waiting).tolist():
-            if self._seat_machine(index, machine_worth[index], worth, changed):
-                worth = self._worth(machine_worth, corrected)
-        for slot in np.flatnonzero(
-            (loads["number"][:SLOTS] > 0) & (worth[:SLOTS] < _LEAST_WORTH / _TAKEOVER)
+        all_worth, known = np.empty(len(loads) + len(machines)), sum(1 << slot for slot in corrected)
+        worth, waiting = all_worth[: len(loads)], _weigh(loads, machines, known, all_worth)
+        for index, machine_worth in enumerate(all_worth[len(loads) :].tolist()):
+            if waiting >> index & 1 and self._seat_machine(index, machine_worth, worth, changed):
+                _weigh(loads, machines, known, all_worth)
+        for slot, (number, each) in enumerate(
+            zip(loads["number"].tolist(), worth[:SLOTS].tolist(), strict=False)
         ):
-            self._vacate(int(slot), changed)
-        for machine in machines[
-            (machines["slot"] >= 0) & (machines["pause_slot"] < 0) & (TRAITS["phased"] > 0)
-        ]:
-            self._seat_pause(machine, worth, changed)
+            if number and each < _LEAST_WORTH / _TAKEOVER:
+                self._vacate(slot, changed)
+        for index in _PHASED:
+            if machines["pause_slot"][index] < 0 <= machines["slot"][index]:
+                self._seat_pause(machines[index], worth, changed)
         ready = np.where(loads["runs"][SLOTS:] >= _LEAST_RUNS, worth[SLOTS:], 0)
         while True:
             row, slot = int(ready.argmax()), int(worth[:SLOTS].argmin())
@@ -192,32 +252,14 @@ class MainsOnly:
             worth[slot], ready[row] = ready[row], 0
             self._seat(slot, SLOTS + row, changed)
 
-    def _worth(self, machine_worth: np.ndarray, corrected: Sequence[int]) -> np.ndarray:
-        """Nearly a load's energy, leaning to small loads. One that the filter seldom finds is worth less."""
-        loads, seated = self.loads, self.machines["slot"] >= 0
-        minutes = loads["minutes"].copy()
-        minutes[:SLOTS] = np.minimum(minutes[:SLOTS], _DECODED_GAIN * loads["decoded_minutes"][:SLOTS])
-        worth = minutes * loads["mean_w"] ** _LEVEL_POWER
-        is_phase = loads["claimed"][:, seated].sum(axis=1) > _PHASE_SHARE
-        slots, pauses = self.machines["slot"][seated], np.flatnonzero(loads["pause_of"])
-        is_phase[[*slots, *corrected]] = False
-        worth[is_phase] = 0
-        worth[slots] = np.maximum(worth[slots], machine_worth[seated])
-        worth[list(corrected)] *= _KNOWN_WORTH
-        worth[pauses] = worth[loads["pause_of"][pauses] - 1]
-        return worth
-
     def _seat_machine(self, index: int, machine_worth: float, worth: np.ndarray, changed: Changes) -> bool:
         """A machine goes on under the name of the load that is most its own, if there is one."""
         loads, machine = self.loads, self.machines[index]
-        claimed = loads["claimed"][:, index]
-        own = np.where(claimed > _OWN_SHARE, claimed * loads["minutes"] * loads["mean_w"], 0)
-        own[self.machines["slot"][self.machines["slot"] >= 0]] = 0
-        row, slot = int(own.argmax()), int(worth[:SLOTS].argmin())
-        if own[row] and row < SLOTS:
+        row, slot = _own_load(loads, self.machines, index), int(worth[:SLOTS].argmin())
+        if 0 <= row < SLOTS:
             slot = row
         elif machine_worth > max(_TAKEOVER * worth[slot], _LEAST_WORTH):
-            if not own[row]:
+            if row < 0:
                 row = SLOTS + int((loads["minutes"] * loads["mean_w"])[SLOTS:].argmin())
                 loads[row] = 0
                 loads["mean_w"][row] = machine["energy_w_minutes"].sum() / machine["minutes"].sum()

@@ -12,11 +12,12 @@ import json
 import math
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
 from ..kernel import Floats, Ints, lean_kernel
-from ..state import stored
+from ..state import Fields, stored, upgrade
 from . import kind_network
 from .kind_network import listen, logistic
 from .kinds import FRIDGE, KINDS, OTHER, kind_in
@@ -26,7 +27,7 @@ CONFIDENCE_FILE = files(__name__.rpartition(".")[0]) / "kind_confidence.json"
 LEAST_CONFIDENCE = 0.5
 
 _COUNT = len(KINDS)
-_TOLD = (*KINDS, OTHER)
+_TOLD, _GUESSED = (*KINDS, OTHER), (None, *KINDS)
 # A claim raises the expected F1 if its chance is over half that F1.
 _LEAST_CHANCE = 0.3
 _LEAST_W = 10.0
@@ -48,6 +49,8 @@ _TALLY = np.dtype(
         ("told", "i1"),  # 1 + the kind that its user or its circuit's name gives it, else 0
         ("by_user", "?"),
         ("heard", "i1"),  # 1 + the kind that the network takes it for, else 0
+        ("guess", "i1"),  # 1 + the kind that is published, else 0
+        ("percent", "i1"),  # the confidence in that
     ]
 )
 # The columns of the evidence, after each kind's expected power.
@@ -57,12 +60,6 @@ _MINUTES, _DRAWN = _COUNT, _COUNT + 1
 @cache
 def _confidence_weights() -> Floats:
     return np.array(json.loads(CONFIDENCE_FILE.read_text())["weights"])
-
-
-def confidence_terms(kind: Ints, share: Floats, minutes: Floats) -> Floats:
-    """[appliance, term]: what the confidence is a logistic function of."""
-    seen = np.log1p(minutes) / 5
-    return np.column_stack([share, np.sqrt(share), seen, share * seen, kind[:, None] == np.arange(_COUNT)])
 
 
 @lean_kernel
@@ -117,16 +114,8 @@ def _split(heard: np.record, tallies: np.ndarray, draw_w: Floats) -> None:
 
 
 @lean_kernel
-def _count(
-    state: tuple,
-    tallies: np.ndarray,
-    evidence: Floats,
-    layer: Floats,
-    level_w: Floats,
-    draw_w: Floats,
-    by_slot: bool,
-) -> None:
-    signals, _, pasts = state
+def count_kinds(tables: tuple, level_w: Floats, draw_w: Floats, by_slot: Any) -> None:
+    (signals, _, pasts), tallies, evidence, layer = tables
     heard = pasts[0]
     for kind in range(len(layer)):
         heard.chance[kind] = _teach(heard, tallies, draw_w, layer, kind)
@@ -143,6 +132,56 @@ def _count(
         tallies[slot].used_wh += by_slot * draw_w[slot] / 60
 
 
+@lean_kernel
+def _share(evidence: Floats, load: Ints, slot: int) -> tuple[int, float, float]:
+    """Its load's likeliest kind, its share in that kind, and the minutes seen ON."""
+    # A load is judged by the level that draws most of its energy.
+    main = -1
+    for other in range(len(load)):
+        if load[other] == load[slot] and (
+            main < 0 or evidence[other, ON, _DRAWN] > evidence[main, ON, _DRAWN]
+        ):
+            main = other
+    on, off, best, most_w = evidence[main, ON], evidence[main, OFF], 0, -np.inf
+    on_minutes, off_minutes = max(on[_MINUTES], 1.0), max(off[_MINUTES], 1.0)
+    for kind in range(_COUNT):
+        more_w = on[kind] / on_minutes - off[kind] / off_minutes
+        if more_w > most_w:
+            best, most_w = kind, more_w
+    return best, min(max(most_w / (on[_DRAWN] / on_minutes + 1), 0.0), 1.0), np.float64(on[_MINUTES])
+
+
+@lean_kernel
+def confidence_terms(share: float, minutes: float) -> tuple[float, float, float, float]:
+    """The confidence is a logistic function of these, with an intercept for each kind."""
+    seen = math.log1p(minutes) / 5
+    return share, math.sqrt(share), seen, share * seen
+
+
+@lean_kernel
+def _guess(tables: tuple, load: Ints, weights: Floats, fades: bool) -> None:
+    (_, _, pasts), tallies, evidence, _ = tables
+    if fades:
+        coarsen(pasts[0].runs[:])
+        for index in np.ndindex(evidence.shape):
+            evidence[index] *= _FADE
+    pasts[0].fridges = 0
+    for slot, tally in enumerate(tallies):
+        kind, share, minutes = _share(evidence, load, slot)
+        odds = weights[kind - _COUNT]
+        for index, term in enumerate(confidence_terms(share, minutes)):
+            odds += weights[index] * term
+        # What the network took a load for before it was corrected is what must be unlearned.
+        if not tally.by_user:
+            tally.heard = (kind + 1) * (share > 0.25)
+        if tally.heard == FRIDGE + 1 >= tally.told and share > _FRIDGE_SHARE and slot < SLOTS:
+            pasts[0].fridges |= 1 << slot
+        sure = min(np.rint(100 / (1 + np.exp(-odds))), 99.0) * (minutes >= _LEAST_MINUTES)
+        tally.percent = 100 if tally.told else sure
+        is_published = tally.id != 0 and tally.percent >= 100 * LEAST_CONFIDENCE and tally.told <= _COUNT
+        tally.guess = (tally.told if tally.told else kind + 1) * is_published
+
+
 def _taken(sums: Floats, reset: bool) -> list[float]:
     values = sums.tolist()
     if reset:
@@ -152,45 +191,59 @@ def _taken(sums: Floats, reset: bool) -> list[float]:
 
 @stored
 class Naming:
-    """`guesses` and `confidences` are by appliance id, and `corrections` by the name of a load."""
+    """`kinds` has the guess for each slot that is in use. `corrections` are by the name of a load."""
 
     __slots__ = (
         "_evidence",
         "_layer",
         "_tallies",
-        "_until_review",
-        "confidences",
         "corrections",
-        "guesses",
+        "kinds",
         "state",
+        "until_review",
     )
+    TRANSIENT = ("kinds",)
     SHAPES = {"_evidence": ("slots", 2, _COUNT + 2), "_layer": (None, HIDDEN), "_tallies": ("slots",)}
 
     def __init__(self) -> None:
         self.state = kind_network.new_state()
-        self.guesses: dict[int, str] = {}
-        self.confidences: dict[int, float] = {}
+        self.kinds: list[str | None] = []
         self.corrections: dict[str, str] = {}
         self._tallies = np.zeros(0, _TALLY)
         self._evidence: Floats = np.zeros((0, 2, _COUNT + 2), np.float32)
         self._layer: Floats = np.zeros((0, HIDDEN), np.float32)
-        self._until_review = _REVIEW_MINUTES
+        self.until_review = _REVIEW_MINUTES
 
     def restored(self) -> None:
         self.state, self._tallies = kind_network.checked_state(self.state), self._tallies.view(_TALLY).copy()
+        self._list_kinds()
+
+    @property
+    def tables(self) -> tuple:
+        return self.state, self._tallies, self._evidence, self._layer
+
+    @property
+    def guesses(self) -> dict[int, str]:
+        """By appliance id."""
+        return {at: KINDS[guess - 1] for at, guess in self._tallies[["id", "guess"]].tolist() if guess}
+
+    @property
+    def confidences(self) -> dict[int, float]:
+        rows = self._tallies[["id", "guess", "percent"]].tolist()
+        return {at: percent / 100 for at, guess, percent in rows if guess}
 
     def listen(self, reading: tuple[int, int, float, bool]) -> None:
         listen(self.state, kind_network.layers(), reading)
 
-    def count(self, level_w: Floats, draw_w: Floats, load: Ints, by_slot: bool) -> None:
+    def count(self, level_w: Floats, draw_w: Floats, by_slot: bool) -> None:
         """Close the minute, once its appliances are decoded. `by_slot` counts the slots' energy too."""
-        _count(self.state, self._tallies, self._evidence, self._layer, level_w, draw_w, by_slot)
-        self._until_review -= 1
-        if not self._until_review:
-            self._until_review = _REVIEW_MINUTES
-            self._evidence *= _FADE
-            coarsen(self.state[2]["runs"])
-            self._guess(load)
+        count_kinds(self.tables, level_w, draw_w, by_slot)
+
+    def pass_minutes(self, count: int, load: Ints) -> None:
+        self.until_review -= count
+        if self.until_review <= 0:
+            self.until_review = _REVIEW_MINUTES
+            self._guess(load, fades=True)
 
     def kinds_w(self) -> dict[str, float]:
         """This minute's power by kind, and `always_on`."""
@@ -227,36 +280,24 @@ class Naming:
         self._evidence[slot, ON, [KINDS.index(kind), _MINUTES, _DRAWN]] += heard
         self._guess(load)
 
-    def shares(self, load: Ints) -> tuple[Ints, Floats, Floats]:
-        """For each slot: its load's likeliest kind, its share in that kind, and the minutes seen ON."""
-        evidence = self._evidence.astype(np.float64)
-        # A load is judged by the level that draws most of its energy.
-        evidence = evidence[np.where(load[:, None] == load, evidence[:, ON, _DRAWN], -1).argmax(axis=1)]
-        mean = evidence / np.maximum(evidence[:, :, _MINUTES, None], 1)
-        shares = (mean[:, ON, :_COUNT] - mean[:, OFF, :_COUNT]) / (mean[:, ON, _DRAWN, None] + 1)
-        return shares.argmax(axis=1), shares.max(axis=1).clip(0, 1), evidence[:, ON, _MINUTES]
+    def share(self, load: Ints, slot: int) -> tuple[int, float, float]:
+        return _share(self._evidence, load, slot)
 
-    def _guess(self, load: Ints) -> None:
-        kind, share, minutes = self.shares(load)
-        confidence = 1 / (
-            1 + np.exp(-(confidence_terms(kind, share, minutes) * _confidence_weights()).sum(axis=1))
-        )
-        tallies = self._tallies
-        # What the network took a load for before it was corrected is what must be unlearned.
-        tallies["heard"] = np.where(tallies["by_user"], tallies["heard"], (kind + 1) * (share > 0.25))
-        is_fridge = (
-            (tallies["heard"] == FRIDGE + 1) & (share > _FRIDGE_SHARE) & (tallies["told"] <= FRIDGE + 1)
-        )
-        self.state[2]["fridges"] = sum(1 << slot for slot in np.flatnonzero(is_fridge[:SLOTS]).tolist())
-        self.guesses, self.confidences = {}, {}
-        for slot, (appliance, told) in enumerate(
-            zip(tallies["id"].tolist(), tallies["told"].tolist(), strict=True)
-        ):
-            sure = (
-                1.0
-                if told
-                else min(round(float(confidence[slot]), 2), 0.99) * (minutes[slot] >= _LEAST_MINUTES)
-            )
-            if appliance and sure >= LEAST_CONFIDENCE and told <= _COUNT:
-                self.guesses[appliance] = KINDS[told - 1 if told else kind[slot]]
-                self.confidences[appliance] = float(sure)
+    def _guess(self, load: Ints, fades: bool = False) -> None:
+        if fades or self.kinds or load.any():
+            _guess(self.tables, load, _confidence_weights(), fades)
+        self._list_kinds()
+
+    def _list_kinds(self) -> None:
+        self.kinds = [_GUESSED[row[-2]] for row in self._tallies.tolist() if row[0]]
+
+
+@upgrade("Naming", 2)
+def _guesses_into_the_tallies(fields: Fields) -> None:
+    before, guesses, confidences = fields["_tallies"], fields.pop("guesses"), fields.pop("confidences")
+    tallies = np.zeros(len(before), _TALLY)
+    tallies[list(before.dtype.names)] = before
+    for tally in tallies:
+        tally["guess"] = _GUESSED.index(guesses.get(int(tally["id"])))
+        tally["percent"] = round(100 * confidences.get(int(tally["id"]), 0.0))
+    fields.update(_tallies=tallies, until_review=fields.pop("_until_review"))

@@ -1,9 +1,10 @@
 """The tables that the mains-only and kind kernels share. Their layouts are part of the stored format."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernel import lean_kernel
 from .kinds import KINDS, MACHINES
 
 SLOTS = 12
@@ -103,12 +104,17 @@ HYPOTHESIS = np.dtype(
 )
 
 
+@lean_kernel
+def coarsened(count: float) -> Any:
+    """In single precision, and to about one part in 500, so that a snapshot compresses."""
+    bits = np.uint32((np.float32(count).view(np.uint32) + 0x8000) & 0xFFFF0000)
+    return bits.view(np.float32) if count >= 1e-3 else np.float32(0.0)
+
+
+@lean_kernel
 def coarsen(counts: np.ndarray) -> None:
-    """Round single-precision counts, in place, to about one part in 500, so that a snapshot compresses."""
-    bits = counts.view(np.uint32)
-    bits += 0x8000
-    bits &= 0xFFFF0000
-    counts[counts < 1e-3] = 0
+    for index in np.ndindex(counts.shape):
+        counts[index] = coarsened(counts[index])
 
 
 class Memory(NamedTuple):

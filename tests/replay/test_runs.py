@@ -27,7 +27,7 @@ def test_runs_change_nothing(steps_s, exports):
     _, counts, runs = zip(*in_runs(fast, source, lambda fraction: None), strict=True)
     assert sum(counts) == len(each) > len(runs)
     assert state.dump(fast.meters["home"]) == state.dump(slow.meters["home"])
-    for field in ("closed", "events", "rejected"):
+    for field in ("closed", "solar_w", "rejected"):
         assert [one for run in runs for one in getattr(run, field)] == [
             one for r in each for one in getattr(r, field)
         ]
