@@ -1,7 +1,10 @@
 """The entry point. Only the command that is asked for is imported, which keeps start-up short."""
 
+import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -47,6 +50,16 @@ def _own_options(
     pass
 
 
+def _import_kmedoids_alone() -> None:
+    """It would bring scikit-learn, for a class that no command uses: a second, and 60 MB of every worker."""
+    if "sklearn.base" not in sys.modules:
+        sys.modules["sklearn.base"] = None  # pyright: ignore[reportArgumentType]
+        try:
+            import_module("kmedoids")
+        finally:
+            del sys.modules["sklearn.base"]
+
+
 def build_app(wanted: str | None) -> typer.Typer:
     app = typer.Typer(
         name="wattcast",
@@ -62,6 +75,7 @@ def build_app(wanted: str | None) -> typer.Typer:
         if name != wanted:
             app.command(name, help=summary)(lambda: None)
             continue
+        _import_kmedoids_alone()
         command = import_module(f".{name}", __package__).command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
@@ -70,13 +84,27 @@ def build_app(wanted: str | None) -> typer.Typer:
     return app
 
 
+@contextmanager
+def _lasting() -> Iterator[None]:
+    """What is imported stays, so the garbage collector need not look through it, now or at the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main(arguments: list[str] | None = None) -> None:
     # The matrices are tiny: BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    is_own_process = arguments is None
     arguments = sys.argv[1:] if arguments is None else arguments
     wanted = next((word for word in arguments if not word.startswith("-")), None)
     try:
-        build_app(wanted)(arguments, prog_name="wattcast")
+        with _lasting() if is_own_process else nullcontext():
+            app = build_app(wanted)
+        app(arguments, prog_name="wattcast")
     except (WattcastError, OSError) as error:
         # A file's name, for one, may hold escape codes.
         print("wattcast:", "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)

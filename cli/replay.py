@@ -66,7 +66,7 @@ def command(
             if file := stack.enter_context(table_file(path, taken, "jsonl")):
                 outputs[topic] = file.buffer
                 taken.append(path)
-        sources = opened(paths, reading)
+        sources = opened(paths, reading, jobs)
         book = weather_book(weather, reading, notify)
         plan = Plan(settings, options, frozenset(outputs), book)
         around = Surroundings(settings.timezone, options.country, prices, book)

@@ -1,7 +1,7 @@
 """How numerical kernels are compiled. They may call one another, and read constants, across files."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
@@ -38,7 +38,12 @@ def lean_kernel(function: Function) -> Function:
 class _Kernel(CPUDispatcher):
     """Other kernels call a twin that Python cannot, as its wrappers are a quarter of the time to compile."""
 
-    twin: Any
+    @cached_property
+    def twin(self) -> Any:
+        options = {name: value for name, value in self.targetoptions.items() if name != "nopython"}
+        twin: Any = numba.njit(self.py_func, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+        twin._cache = KernelCache(twin)
+        return twin
 
     @property
     def _numba_type_(self) -> Any:
@@ -46,11 +51,8 @@ class _Kernel(CPUDispatcher):
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    compile_later: Any = partial(numba.njit, function, error_model="numpy", **options)
-    dispatcher = compile_later()
+    dispatcher: Any = numba.njit(function, error_model="numpy", **options)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT gives the function back.
         dispatcher.__class__ = _Kernel
-        dispatcher.twin = compile_later(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-        for each in (dispatcher, dispatcher.twin):
-            each._cache = KernelCache(each)
+        dispatcher._cache = KernelCache(dispatcher)
     return cast(Function, dispatcher)

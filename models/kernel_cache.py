@@ -23,8 +23,7 @@ _PACKAGE = __name__.partition(".")[0]
 
 class KernelCache(FunctionCache):
     def __init__(self, dispatcher: Dispatcher) -> None:
-        super().__init__(dispatcher.py_func)
-        self._dispatcher = dispatcher
+        self._dispatcher, self._has_folder = dispatcher, False
 
     @cached_property
     def fingerprint(self) -> str:
@@ -42,6 +41,10 @@ class KernelCache(FunctionCache):
         super().save_overload(sig, data)
 
     def _choose_file(self, signature: Any) -> None:
+        if not self._has_folder:
+            # Not before it is needed, as numba writes a file to test it.
+            super().__init__(self._dispatcher.py_func)
+            self._has_folder = True
         # A file for each signature, so that processes which compile at once cannot mix theirs up.
         key = _digest(f"{self.fingerprint} {signature} {sys.implementation.cache_tag}")
         folder = getattr(config, "CACHE_DIR", "") or self._cache_path

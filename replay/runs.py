@@ -1,6 +1,9 @@
-"""One meter's file through the engine in runs of readings, where no forecast is wanted along the way."""
+"""Meters' files through the engine in runs of readings, where no forecast is wanted along the way."""
 
-from collections.abc import Callable, Iterator
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,6 +12,20 @@ from ..stream.messages import Reading
 from .readers import MeterSource
 
 _LONGEST_RUN = 1440
+
+
+def merged_runs(
+    engine: Engine, sources: Sequence[MeterSource], progress: Callable[[float], None]
+) -> Iterator[tuple[int, int, Result]]:
+    """`in_runs` for each, by rising stamp. No meter may depend on another."""
+    done = [0.0] * len(sources)
+
+    def note(number: int, fraction: float) -> None:
+        done[number] = fraction
+        progress(sum(done) / len(done))
+
+    runs = (in_runs(engine, source, partial(note, number)) for number, source in enumerate(sources))
+    return heapq.merge(*runs, key=itemgetter(0))
 
 
 def in_runs(

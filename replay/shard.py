@@ -16,7 +16,7 @@ from ..stream.weather import WeatherBook
 from .prototypes import PrototypeSchedule
 from .readers import MeterSource, merge
 from .readers.source import SOLAR
-from .runs import in_runs
+from .runs import merged_runs
 
 TOPICS = Topics()
 CHANNELS = (
@@ -28,6 +28,8 @@ CHANNELS = (
     TOPICS.rolling_topic,
 )
 REPORTS = CHANNELS.index(TOPICS.fleet_topic)
+
+_MOST_METERS_IN_RUNS = 32
 
 Record = tuple[float, int, bytes]
 """The stamp of the reading that caused it, its place in CHANNELS, and a message or a tally's report."""
@@ -92,11 +94,14 @@ def run_shard(
                 yield reading.timestamp_s, 1, engine.process(reading)
 
     wants_each = plan.topics - {TOPICS.day_ahead_topic, TOPICS.rejected_topic} or plan.span_s
-    has_more = (
-        len(sources) > 1 or plan.settings.teach_days or any(SOLAR in b.circuits for b in sources[0].blocks())
-    )
+    hear_each_other = len(sources) > 1 and plan.neighbours is None
+    # Runs hold a block of each meter.
+    are_many = len(sources) > _MOST_METERS_IN_RUNS
+    has_more = plan.settings.teach_days or any(SOLAR in b.circuits for each in sources for b in each.blocks())
     for stamp_s, count, result in (
-        one_by_one() if wants_each or has_more else in_runs(engine, sources[0], progress)
+        one_by_one()
+        if wants_each or hear_each_other or are_many or has_more
+        else merged_runs(engine, sources, progress)
     ):
         if tally and stamp_s // MINUTE_S > last_s // MINUTE_S:
             yield from _report(tally, last_s)

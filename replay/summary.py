@@ -10,6 +10,7 @@ from pathlib import Path
 from ..models.results import ApplianceSummary
 from ..models.text import printable
 from ..stream.messages import iso
+from .pool import cores
 from .readers import MeterSource, ReadOptions, open_meters
 from .shard import MeterSummary
 
@@ -56,9 +57,9 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         yield show
 
 
-def opened(paths: Sequence[Path], reading: ReadOptions) -> list[MeterSource]:
+def opened(paths: Sequence[Path], reading: ReadOptions, jobs: int | None = None) -> list[MeterSource]:
     with progress_bar("Reading") as progress:
-        return open_meters(paths, reading, progress)
+        return open_meters(paths, reading, progress, jobs or cores())
 
 
 def summary_lines(summaries: Sequence[MeterSummary]) -> Iterator[str]:

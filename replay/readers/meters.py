@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path, PurePath
 
@@ -12,6 +13,7 @@ from ...models.text import printable
 from .assembly import assemble
 from .candidates import NotElectric
 from .findings import counted
+from .forked import read_ahead
 from .formats.channel_folders import LABELS, read_house
 from .formats.detection import read_file
 from .formats.research_tables import AMPDS_METER_FILE, AMPDS_QUANTITY_FILE, join_ampds_meters
@@ -35,6 +37,7 @@ def open_meters(
     paths: Iterable[Path | str],
     options: ReadOptions | None = None,
     progress: Callable[[float], None] | None = None,
+    processes: int = 1,
 ) -> list[MeterSource]:
     """Every meter in these files, folders and archives, parsed once and parked in a temporary file.
 
@@ -45,7 +48,7 @@ def open_meters(
     raw, spool = Spool(), Spool()
     plans: list[Plan] = []
     skipped: list[str] = []
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
         files: dict[PurePath, File] = {}
         named = set()
         for path in map(Path, paths):
@@ -55,7 +58,8 @@ def open_meters(
             files |= {PurePath(os.path.abspath(file.shown)): file for file in found}
             named.add(path)
         jobs = list(_jobs(list(files.values()), named, options, raw, Path(scratch)))
-        for done, (shown, read) in enumerate(jobs, 1):
+        reads = stack.enter_context(closing(read_ahead([read for _, read in jobs], raw, processes)))
+        for done, (read, (shown, _)) in enumerate(zip(reads, jobs, strict=True), 1):
             try:
                 with blaming(shown):
                     plans += _plans(read(), options, skipped)
@@ -67,16 +71,18 @@ def open_meters(
                 progress(done / len(jobs))
     sources = []
     meters = group(plans, options) if plans else {}
-    for meter, own in meters.items():
-        shown = own[0].recording.files[0].shown
-        try:
-            with blaming(shown):
-                sources.append(assemble(meter, own, options, raw, spool))
-        except WattcastError as error:
-            is_one_of_many = own[0].recording.is_named and len(meters) > 1
-            if shown in named and not is_one_of_many:
-                raise
-            skipped.append(f"{error} (meter {meter!r})" if is_one_of_many else str(error))
+    assemblies = [partial(assemble, meter, own, options, raw, spool) for meter, own in meters.items()]
+    with closing(read_ahead(assemblies, spool, processes)) as ready:
+        for assembled, (meter, own) in zip(ready, meters.items(), strict=True):
+            shown = own[0].recording.files[0].shown
+            try:
+                with blaming(shown):
+                    sources.append(assembled())
+            except WattcastError as error:
+                is_one_of_many = own[0].recording.is_named and len(meters) > 1
+                if shown in named and not is_one_of_many:
+                    raise
+                skipped.append(f"{error} (meter {meter!r})" if is_one_of_many else str(error))
     if not sources:
         raise WattcastError(printable("; ".join(skipped[:3])) or "none of the files holds meter data")
     notes = [f"left out {printable(reason)}" for reason in skipped[:_SKIPS_SHOWN]]

@@ -15,6 +15,10 @@ class Spool:
     """The file has no name, so it goes when the last `Parked` does, even if the process is killed."""
 
     def __init__(self) -> None:
+        self.start_anew()
+
+    def start_anew(self) -> None:
+        """In a file of its own, as a forked process must before it parks anything."""
         file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, file.close)
         self._file = file
@@ -24,12 +28,19 @@ class Spool:
         if not len(values) or (values == values[0]).all() or np.isnan(values).all():
             return Parked(None, 0, len(values), "f8", float(values[0]) if len(values) else 0.0)
         packed, base = _narrowest(values)
-        self._file.write(packed.tobytes())
-        self._size += packed.nbytes
-        return Parked(self, self._size - packed.nbytes, len(packed), packed.dtype.str, base)
+        return self.adopt(packed.tobytes(), 0, len(packed), packed.dtype.str, base)
+
+    def adopt(self, packed: bytes | None, _offset: int, rows: int, dtype: str, base: float) -> "Parked":
+        """It takes the fields of a `Parked` that has travelled."""
+        if packed is None:
+            return Parked(None, 0, rows, dtype, base)
+        self._file.write(packed)
+        # Or a forked process would write it again.
+        self._file.flush()
+        self._size += len(packed)
+        return Parked(self, self._size - len(packed), rows, dtype, base)
 
     def read(self, offset: int, size: int) -> bytes:
-        self._file.flush()
         # Forked workers share the file's position, so none may rely on it.
         return os.pread(self._file.fileno(), size, offset)
 
