@@ -156,7 +156,8 @@ def fit(data: list[torch.Tensor], hidden: int, offers: int, mean_offers: int, ep
 
 def write(steps: str, gate: Gate) -> None:
     np.savez_compressed(
-        OUT / f"gate_{steps}.npz", **{name: value.half().numpy() for name, value in asdict(gate).items()}
+        OUT / f"gate_{steps}.npz",
+        **{name: value.half().numpy() for name, value in asdict(gate).items() if name != "_layers"},
     )
     fitted_gate.cache_clear()
 

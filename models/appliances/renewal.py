@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..kernel import Floats, Ints, kernel, lean_kernel
+from ..lanes import SERIES_LANES, add_products
 from ..results import HORIZON_MINUTES
 from .durations import AGE, AGE_BIN, OFF, OLDEST, ON, STATE
 
@@ -24,8 +25,8 @@ _MAX_HAZARD = 0.98
 _GONE = np.float32(1e-9)
 _ZERO, _ONE = np.float32(0.0), np.float32(1.0)
 # Appliances are taken so many at a time, with lanes for their OFF spells and then for their ON spells.
-_BATCH = 16
-_LANES = 2 * _BATCH
+_LANES = SERIES_LANES
+_BATCH = _LANES // 2
 
 
 @lean_kernel
@@ -89,15 +90,13 @@ def _later_spells(lasts: Floats, present: Floats) -> Floats:
     """[cell, appliance]: the chance of being in a later ON spell, given how fresh and present ones end."""
     cells = len(present)
     # `begins` runs back in time, so that it pairs off with `lasts` from the first lag on.
-    begins, later = np.empty(cells * _LANES, np.float32), np.zeros((cells + 1, _BATCH), np.float32)
-    sums, by_lag = np.empty((cells + 1) * _LANES, np.float32), lasts.reshape(-1)[_LANES:]
+    begins, later = np.empty((cells, _LANES), np.float32), np.zeros((cells + 1, _BATCH), np.float32)
+    ended, by_lag = np.empty(_LANES, np.float32), lasts[1:]
     for cell in range(cells):
-        now, earlier = begins[(cells - 1 - cell) * _LANES :], begins[(cells - cell) * _LANES :]
+        now = begins[cells - 1 - cell]
         for lane in range(_LANES):
-            sums[lane] = present[cell, lane]
-        for at in range(len(earlier)):
-            sums[at + _LANES] = sums[at] + earlier[at] * by_lag[at]
-        ended = sums[len(earlier) :]
+            ended[lane] = present[cell, lane]
+        add_products(ended, begins[cells - cell :], by_lag)
         for who in range(_BATCH):
             # Spells that end in the cell where they began feed each other.
             to_on, to_off, brief_off, brief_on = (

@@ -6,14 +6,15 @@ It has no input for the date, the place or the size of the meter. One gate forec
 cuts them into blocks. benchmarks/fit_day_gate.py fits both.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Literal
 
 import numpy as np
 
-from ..kernel import Floats, kernel, lean_kernel
+from ..kernel import Floats, Ints, kernel, lean_kernel
+from ..lanes import add_layer, in_blocks
 from ..superseded import SupersededMember, superseded_names
 from .situation import Situation
 
@@ -31,6 +32,7 @@ class Gate:
     output_bias: Floats
     middle: Floats | None = None
     middle_bias: Floats | None = None
+    _layers: tuple | None = field(default=None, init=False, repr=False, compare=False)
 
     judge = SupersededMember()
 
@@ -41,47 +43,62 @@ class Gate:
             raise ValueError("the gate was fitted on other figures: run benchmarks/fit_day_gate.py")
         if not len(now.hourly) == len(now.spread_w) == len(now.usual_w):
             raise ValueError("a situation needs a spread and a usual power for each step")
-        layers = (self.hourly, self.daily, self.middle, self.output)
-        biases = (self.hidden_bias, self.middle_bias, self.output_bias)
-        return _curves_w(layers, biases, now.hourly, now.daily, now.spread_w, now.usual_w)
+        if self._layers is None:
+            biases = (self.hidden_bias, self.middle_bias, self.output_bias)
+            weights = (self.hourly, self.daily, self.middle, self.output)
+            self._layers = (
+                tuple(map(in_blocks, weights)),
+                tuple(in_blocks(each[None]).ravel() for each in biases),
+            )
+        sizes = len(self.hidden_bias), len(self.output_bias)
+        return _curves_w(*self._layers, sizes, now.hourly, now.daily, now.spread_w, now.usual_w)
 
 
 @lean_kernel
-def _add_layer(inputs: Floats, weights: Floats, start: Floats, is_first: bool, outputs: Floats) -> None:
-    """`start` plus a product with the inputs, which the first layer squashes and the others rectify."""
+def _layer(inputs: Floats, weights: Floats, start: Floats, outputs: Floats, rows: Ints) -> None:
     for column in range(len(outputs)):
         outputs[column] = start[column]
-    for row in range(len(inputs)):
-        value = np.float32(inputs[row] / (1 + abs(inputs[row]) / BOUND)) if is_first else inputs[row]
-        if value > 0 or (is_first and value < 0):
-            for column in range(len(outputs)):
-                outputs[column] += value * weights[row, column]
+    add_layer(inputs, weights, outputs, rows)
+
+
+@lean_kernel
+def _squash(figures: Floats, squashed: Floats) -> None:
+    for column in range(len(figures)):
+        value = figures[column] / (1 + abs(figures[column]) / BOUND)
+        squashed[column] = value if value == value else 0.0
 
 
 @kernel
 def _curves_w(
     layers: tuple[Floats, ...],
     biases: tuple[Floats, ...],
+    sizes: tuple[int, int],
     hourly: Floats,
     daily: Floats,
     spread_w: Floats,
     usual_w: Floats,
 ) -> Floats:
     (by_hour, by_day, middle, output), (hidden_bias, middle_bias, output_bias) = layers, biases
+    (units, outputs), rows = sizes, np.empty(hourly.shape[1] + len(daily) + len(hidden_bias), np.uint32)
     shared, first, second = hidden_bias.copy(), hidden_bias.copy(), hidden_bias.copy()
-    verdict, offers, curves_w = output_bias.copy(), len(output_bias) // 2 - 1, np.zeros((4, len(hourly)))
-    _add_layer(daily, by_day, hidden_bias, True, shared)
+    verdict, offers, curves_w = output_bias.copy(), outputs // 2 - 1, np.zeros((4, len(hourly)))
+    of_day, of_hour = np.empty(len(daily), np.float32), np.empty(hourly.shape[1], np.float32)
+    _squash(daily, of_day)
+    _layer(of_day, by_day, hidden_bias, shared, rows)
     for step in range(len(hourly)):
-        _add_layer(hourly[step], by_hour, shared, True, first)
-        _add_layer(first, middle, middle_bias, False, second)
-        for unit in range(len(first)):
-            second[unit] = max(first[unit], 0) + max(second[unit], 0)
-        _add_layer(second, output, output_bias, False, verdict)
+        _squash(hourly[step], of_hour)
+        _layer(of_hour, by_hour, shared, first, rows)
+        for unit in range(units):
+            first[unit] = max(first[unit], 0)
+        _layer(first[:units], middle, middle_bias, second, rows)
+        for unit in range(units):
+            second[unit] = first[unit] + max(second[unit], 0)
+        _layer(second[:units], output, output_bias, verdict, rows)
         mean = shift = 0.0
         for offer in range(offers):
             mean += verdict[offer] * hourly[step, offer]
             shift += verdict[offers + offer] * hourly[step, offer]
-        below, above = np.exp(min(verdict[-2], BOUND)), np.exp(min(verdict[-1], BOUND))
+        below, above = np.exp(min(verdict[outputs - 2], BOUND)), np.exp(min(verdict[outputs - 1], BOUND))
         for row, value in enumerate((mean, mean + shift - below, mean + shift, mean + shift + above)):
             curves_w[row, step] = usual_w[step] + spread_w[step] * value
     return curves_w

@@ -194,12 +194,25 @@ def _branch(branches: np.ndarray, bar: float, parent: int, memory: Memory, minut
     if jump > 0.02 * still and weight * jump > bar:
         bar = max(bar, _offer(branches, weight * jump, parent, guess.on, _JUMP, _SEEN))
     held = _rest_weight(signal, guess.rest_w, running_w)
+    peak = _WHOLE_MINUTE_CHANCE * _bell(0.0, variance)
     for slot in range(SLOTS):
         load = loads[slot]
         if not _is_steady(load):
             continue
         running = guess.on >> slot & 1
         hazard = hazards[slot, running, SPELL_BIN[guess.age[slot]]]
+        # Most switches could not reach the bar whatever the step, which takes no division to see.
+        size_w, most, needed = (
+            guess.run_w[slot] if running else load.level_w,
+            stay * hazard,
+            bar * (1 - hazard),
+        )
+        if (
+            most * (1 + peak * size_w) < needed * size_w
+            and most * (_UNSEEN_OFF if running else _UNSEEN_ON) * (still + jump) < needed
+            and not after_gap
+        ):
+            continue
         switch = stay * hazard / (1 - hazard)
         if running:
             step_w = -guess.run_w[slot]

@@ -13,8 +13,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..dense import LANES, add_product, in_blocks
 from ..kernel import Floats, Ints, kernel, lean_kernel
+from ..lanes import LAYER_LANES, add_layer, in_blocks
 from ..state import StateError
 from . import records
 from .edges import Minute, new_signal
@@ -63,9 +63,9 @@ def recall_loads(state: State, signal: np.ndarray, loads: np.ndarray) -> None:
 @lean_kernel
 def _layer(inputs: Floats, weights: Floats, out: Floats, rows: Ints) -> None:
     for block in range(len(weights)):
-        for lane in range(LANES):
-            out[block * LANES + lane] = weights[block, len(inputs), lane]
-    add_product(inputs, weights, out, rows)
+        for lane in range(LAYER_LANES):
+            out[np.uint64(block * LAYER_LANES + lane)] = weights[block, len(inputs), lane]
+    add_layer(inputs, weights, out, rows)
 
 
 @lean_kernel
