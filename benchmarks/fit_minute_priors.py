@@ -32,16 +32,15 @@ EVERY_MINUTES = 7
 def lessons(home: Home) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """[expert, lesson], a minute of each lesson's span, and its set; in units of the home's scale."""
     meter, tables_w, origins, scales_w = MeterForecaster(home.timezone), [], [], []
-    with patch.object(ensemble, "by_minute", wraps=ensemble.by_minute) as published:
-        for minute, power_w in enumerate(home.power_w[: -home.horizon].tolist()):
-            if np.isnan(power_w):
-                continue
-            meter.update(home.start_s + 60 * minute, power_w)
-            if minute > home.steps_per_day and not minute % EVERY_MINUTES:
-                meter.forecast()
-                _, table_w, _, _, (scale_w, *_) = published.call_args.args
-                tables_w.append(table_w), origins.append(minute + 1), scales_w.append(scale_w)
-                published.reset_mock()
+    for minute, power_w in enumerate(home.power_w[: -home.horizon].tolist()):
+        if np.isnan(power_w):
+            continue
+        meter.update(home.start_s + 60 * minute, power_w)
+        if minute > home.steps_per_day and not minute % EVERY_MINUTES:
+            *_, table_w, (scale_w, *_) = meter.minutes.at_once(
+                None if meter.days.is_at_midnight else meter.days.latest
+            )
+            tables_w.append(table_w), origins.append(minute + 1), scales_w.append(scale_w)
     ahead = np.random.default_rng(0).integers(SPAN_STARTS, SPAN_ENDS, (len(origins), len(SPAN_ENDS)))
     truth_w, scale_w = home.power_w[np.array(origins)[:, None] + ahead], np.mean(scales_w)
     return np.concatenate(tables_w).T / scale_w, truth_w.ravel() / scale_w, np.tile(SET_OF_SPAN, len(origins))

@@ -28,12 +28,14 @@ def look_ahead(habits: Habits, level_w: Floats, load: Ints, minute_of_day: int) 
     """Rebuild the graph for a forecast that starts at `minute_of_day`."""
     clock = habits.clock(minute_of_day)
     return Outlook(
-        *_look_ahead(habits.own, habits.pairs, (habits.links, habits.shared), level_w, load, clock)
+        *rebuild_graph(habits.own, habits.pairs, (habits.links, habits.shared), level_w, load, clock)
     )
 
 
 @kernel
-def _look_ahead(own: tuple, pairs: tuple, linked: tuple, level_w: Floats, load: Ints, clock: tuple) -> tuple:
+def rebuild_graph(
+    own: tuple, pairs: tuple, linked: tuple, level_w: Floats, load: Ints, clock: tuple
+) -> tuple:
     (tables, _, _), (members, pair_tables, _), (_, minute_of_day, _) = own, pairs, clock
     p_on = own_chances(own, clock, np.int64(HORIZON_MINUTES))
     links.move_chances(linked, members, p_on, minute_of_day)

@@ -19,7 +19,7 @@ from .outlook import Outlook
 
 
 @kernel
-def _tabulate(
+def tabulate(
     ids: Ints, spells: Ints, level_w: Floats, p_on: Floats, on_set: Bools, now_s: int
 ) -> tuple[Floats, Ints]:
     """The figures and the intervals of the slots that are in use."""
@@ -45,11 +45,10 @@ def _tabulate(
 
 
 def forecasts(
-    habits: Habits, nilm: Disaggregator, outlook: Outlook, kinds: dict[int, str] | None, now_s: int
+    habits: Habits, nilm: Disaggregator, outlook: Outlook, kinds: dict[int, str], now_s: int
 ) -> ApplianceTable:
-    """`kinds`, by appliance id, replace the disaggregator's own."""
-    guesses = nilm.naming.kinds if kinds is None else [kinds.get(at) for at in habits.ids.tolist() if at]
-    arrays = _tabulate(habits.ids, habits.spells, nilm.level_w, outlook.p_on, outlook.on_set, now_s)
+    guesses = [kinds.get(at) for at in habits.ids.tolist() if at]
+    arrays = tabulate(habits.ids, habits.spells, nilm.level_w, outlook.p_on, outlook.on_set, now_s)
     return ApplianceTable(list(compress(nilm.names, habits.ids.tolist())), guesses, *arrays)
 
 

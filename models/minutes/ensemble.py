@@ -47,38 +47,46 @@ class MinuteEnsemble:
 
     def forecast(self, local_minute: int, evidence: Evidence, timezone: str = "UTC") -> Floats:
         """Rows of mean, p10, p50 and p90, from the minute after the history's last."""
-        blend = self.blend.design.layout, self.blend.weights, self.calibrator.sides
-        return by_minute(blend, *self.consult(local_minute, evidence, timezone))
+        return by_minute(self._mixing, *self.consult(local_minute, evidence, timezone))
 
     def learn(self, local_minute: int, evidence: Evidence, timezone: str = "UTC") -> None:
         """Call every `TURN_MINUTES` of the history."""
-        history, notes, design = self.history, self.notes, self.blend.design
-        blend, turn = (
-            (design.layout, self.blend.weights, self.calibrator.sides),
-            history.next_minute // TURN_MINUTES,
-        )
-        learned, noted = (self.blend.moments, design.priors), (notes.codes, notes.scales_w, notes.turns)
-        learn_due(blend, learned, noted, history.recent_w, history.next_minute)
+        self.take_lesson()
         if self.panel:
-            self.panel.update(self._past(local_minute, timezone))
+            self.panel.update(self._series(local_minute, timezone))
         table_w, _, _, bounds = self.consult(local_minute, evidence, timezone)
-        self.notes.write(turn, table_w, by_span(blend, table_w, bounds), bounds[0])
+        self.note(table_w, bounds)
+
+    def take_lesson(self) -> None:
+        history, notes = self.history, self.notes
+        learned, noted = (
+            (self.blend.moments, self.blend.design.priors),
+            (notes.codes, notes.scales_w, notes.turns),
+        )
+        learn_due(self._mixing, learned, noted, history.recent_w, history.next_minute)
+
+    def note(self, table_w: Floats, bounds: Bounds) -> None:
+        turn = self.history.next_minute // TURN_MINUTES
+        self.notes.write(turn, table_w, by_span(self._mixing, table_w, bounds), bounds[0])
+
+    def past(self, local_minute: int) -> tuple:
+        """What `expert_table` takes before the evidence."""
+        history = self.history
+        return (
+            (history.codes, history.levels_w, history.slot, history.recent_w, history.next_minute),
+            day_weights((local_minute + HORIZON_MINUTES // 2) // 1440, self.country),
+            local_minute % SLOT_MINUTES,
+        )
 
     def consult(
         self, local_minute: int, evidence: Evidence, timezone: str
     ) -> tuple[Floats, Floats, Ints, Bounds]:
         """What the experts say, as `by_minute` takes it."""
-        history = self.history
-        table_w, details_w, bounds = expert_table(
-            (history.codes, history.levels_w, history.slot, history.recent_w, history.next_minute),
-            day_weights((local_minute + HORIZON_MINUTES // 2) // 1440, self.country),
-            local_minute % SLOT_MINUTES,
-            evidence,
-        )
+        table_w, details_w, bounds = expert_table(*self.past(local_minute), evidence)
         if self.panel is None:
             return table_w, details_w, CURVE_OF_COLUMN, bounds
         lengths = SPAN_ENDS - SPAN_STARTS
-        added_w = self.panel.forecast(self._past(local_minute, timezone))
+        added_w = self.panel.forecast(self._series(local_minute, timezone))
         added_w = np.where(
             np.isnan(added_w), table_w[:, Column.PROFILE].repeat(lengths), added_w.clip(*bounds[2:])
         )
@@ -91,7 +99,11 @@ class MinuteEnsemble:
             bounds,
         )
 
-    def _past(self, local_minute: int, timezone: str) -> Series:
+    @property
+    def _mixing(self) -> tuple:
+        return self.blend.design.layout, self.blend.weights, self.calibrator.sides
+
+    def _series(self, local_minute: int, timezone: str) -> Series:
         power_w = self.history.minutes_w(local_minute)
         return Series(timezone, (self.history.next_minute - len(power_w)) * MINUTE_S, MINUTE_S, power_w)
 

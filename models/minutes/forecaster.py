@@ -1,7 +1,10 @@
 """The minute path of one meter: decode, count durations, rebuild the graph, blend."""
 
+from itertools import compress
+
 import numpy as np
 
+from ..appliance_table import ApplianceTable
 from ..appliances import summary
 from ..appliances.durations import AGE_BINS, PAIR_BINS, usual_power_w
 from ..appliances.habits import Habits
@@ -14,6 +17,7 @@ from ..nilm.disaggregator import Disaggregator
 from ..options import ModelOptions
 from ..results import HORIZON_MINUTES, ApplianceEvent, ApplianceGraph, ApplianceSummary, Forecast, Split
 from ..state import Fields, stored, upgrade
+from .at_once import forecast_at_once
 from .ensemble import MinuteEnsemble
 from .experts import Evidence
 from .spans import TURN_MINUTES
@@ -67,13 +71,12 @@ class MinuteForecaster:
         minute = start_s // MINUTE_S
         self.next_minute, self.last_w = minute + 1, power_w
         self.local_minute = local_s(self.timezone, start_s + MINUTE_S) // MINUTE_S
-        blend = self.blend
-        blend.history.add(minute, power_w, self.local_minute, learning)
+        self.blend.history.add(minute, power_w, self.local_minute, learning)
         if not learning:
             return []
         events = self._watch_appliances(minute, power_w - doubt_w, circuits)
         if self.next_minute % TURN_MINUTES == _TURN_PHASE:
-            blend.learn(self.local_minute, self._evidence(self._outlook(), day_ahead), self.timezone)
+            self._learn(day_ahead)
         return events
 
     def update_run(self, power_w: Floats, day_ahead: DayAhead | None) -> None:
@@ -95,22 +98,36 @@ class MinuteForecaster:
             blend.history.add_run(values_w[first:end], self.local_minute)
             self.next_minute, self.local_minute = self.unlearned_since, self.local_minute + end - first
             if self.next_minute % TURN_MINUTES == _TURN_PHASE:
-                blend.learn(self.local_minute, self._evidence(self._outlook(), day_ahead), self.timezone)
+                self._learn(day_ahead)
         self.last_w, self.learned_minutes = values_w[-1], self.learned_minutes + done
 
     def forecast(self, day_ahead: DayAhead | None) -> Forecast:
-        outlook = self._outlook()
-        mean_w, p10_w, p50_w, p90_w = self.blend.forecast(
-            self.local_minute, self._evidence(outlook, day_ahead), self.timezone
-        )
-        if self.method == "printed":
-            outlook = as_printed(self.habits, outlook.p_on, self.nilm.level_w)
-            mean_w = self.nilm.always_on_w + self.nilm.level_w @ outlook.on_set
-            p10_w, p50_w, p90_w = np.minimum(p10_w, mean_w), mean_w.copy(), np.maximum(p90_w, mean_w)
-        start_s = self.next_minute * MINUTE_S
+        if self._is_usual:
+            curves_w, figures, runs, _, _ = self.at_once(day_ahead)
+            names = list(compress(self.nilm.names, self.nilm.ids.tolist()))
+            appliances = ApplianceTable(names, self.nilm.naming.kinds, figures, runs)
+        else:
+            curves_w, appliances = self._from_the_parts(day_ahead)
         status = "ok" if self.learned_minutes >= _WARM_UP_MINUTES else "warming_up"
-        appliances = summary.forecasts(self.habits, self.nilm, outlook, None, self.unlearned_since * MINUTE_S)
-        return Forecast(start_s, MINUTE_S, status, mean_w, p10_w, p50_w, p90_w, appliances)
+        start_s = self.next_minute * MINUTE_S
+        return Forecast(
+            start_s, MINUTE_S, status, curves_w[0], curves_w[1], curves_w[2], curves_w[3], appliances
+        )
+
+    def at_once(self, day_ahead: DayAhead | None) -> tuple:
+        """As `forecast_at_once` gives it."""
+        nilm, habits, blend = self.nilm, self.habits, self.blend.blend
+        if self.revision != nilm.revision:
+            self._follow_appliances()
+        clock, layout = habits.clock(self.local_minute % 1440), blend.design.layout
+        return forecast_at_once(
+            (habits.ids, habits.own, habits.pairs, (habits.links, habits.shared), clock),
+            (nilm.on, nilm.level_w, nilm.load),
+            self.blend.past(self.local_minute),
+            (layout[0], layout[1], blend.weights, self.blend.calibrator.sides),
+            self._hours_ahead(day_ahead),
+            self.unlearned_since * MINUTE_S,
+        )
 
     def split(self) -> Split:
         loads_w, always_on_w = self.nilm.loads_w(), float(self.nilm.always_on_w)
@@ -173,6 +190,29 @@ class MinuteForecaster:
             self.habits.begin_day(day, self.nilm.level_w)
         return minute, minute_of_day, minute - self.unlearned_since
 
+    @property
+    def _is_usual(self) -> bool:
+        return self.experts == "all" and self.method != "printed" and self.blend.panel is None
+
+    def _learn(self, day_ahead: DayAhead | None) -> None:
+        if self._is_usual:
+            self.blend.take_lesson()
+            self.blend.note(*self.at_once(day_ahead)[3:])
+        else:
+            self.blend.learn(self.local_minute, self._evidence(self._outlook(), day_ahead), self.timezone)
+
+    def _from_the_parts(self, day_ahead: DayAhead | None) -> tuple[Floats, ApplianceTable]:
+        nilm, outlook = self.nilm, self._outlook()
+        curves_w = self.blend.forecast(self.local_minute, self._evidence(outlook, day_ahead), self.timezone)
+        if self.method == "printed":
+            outlook = as_printed(self.habits, outlook.p_on, nilm.level_w)
+            mean_w = nilm.always_on_w + nilm.level_w @ outlook.on_set
+            curves_w = np.array(
+                [mean_w, np.minimum(curves_w[1], mean_w), mean_w, np.maximum(curves_w[3], mean_w)]
+            )
+        now_s = self.unlearned_since * MINUTE_S
+        return curves_w, summary.forecasts(self.habits, nilm, outlook, nilm.naming.guesses, now_s)
+
     def _outlook(self) -> Outlook:
         self._follow_appliances()
         return look_ahead(self.habits, self.nilm.level_w, self.nilm.load, self.local_minute % 1440)
@@ -184,10 +224,12 @@ class MinuteForecaster:
         if self.experts == "no-appliances":
             p_on = p_on[:0]
         usual_w = usual_power_w(self.habits.tables, level_w) if len(p_on) else 0.0
+        return Evidence(p_on, on_set, self.nilm.on, level_w, usual_w, *self._hours_ahead(day_ahead))
+
+    def _hours_ahead(self, day_ahead: DayAhead | None) -> tuple[Floats, int]:
         if day_ahead is None:
-            return Evidence(p_on, on_set, self.nilm.on, level_w, usual_w, _NO_DAY_AHEAD, 0)
-        since_midnight = self.next_minute - day_ahead.start_s // MINUTE_S
-        return Evidence(p_on, on_set, self.nilm.on, level_w, usual_w, day_ahead.mean_w, since_midnight)
+            return _NO_DAY_AHEAD, 0
+        return day_ahead.mean_w, self.next_minute - day_ahead.start_s // MINUTE_S
 
     def _follow_appliances(self) -> None:
         """A taught model may be given between two readings, so every reader of the slots comes here first."""
