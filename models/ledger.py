@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import reduce
-from itertools import groupby
+from itertools import groupby, repeat
 from operator import add
 
 import numpy as np
 
 from .clock import HOUR_S, local_date, midnight_s
-from .kernel import Floats
+from .kernel import Floats, Ints
 from .nilm.disaggregator import Disaggregator
 from .nilm.kinds import KINDS
-from .state import stored
+from .state import Fields, stored, upgrade
 
 KEPT_DAYS, KEPT_MONTHS = 35, 13
 
@@ -67,7 +67,7 @@ class EnergyLedger:
         self._open = [0.0] * 4
         """Seconds read, and joules imported, exported and generated."""
         self._loads: list[str] = []
-        self._days: list[int] = []
+        self._days: Ints = np.zeros(0, np.int32)
         self._months: list[int] = []
         """The ordinal of each one's last day."""
         self._days_kwh: Floats = np.zeros((0, len(_FIXED)), np.float16)
@@ -103,7 +103,7 @@ class EnergyLedger:
             return Energy([], [])
         loads, today_kwh = self._today(nilm, reset=False)
         days, days_kwh = (
-            [*self._days, self._day],
+            [*self._days.tolist(), self._day],
             np.vstack([_widened(self._days_kwh, len(today_kwh)), today_kwh]),
         )
         months_kwh = np.vstack([_widened(self._months_kwh, len(today_kwh)), _last_month(days, days_kwh)])
@@ -113,33 +113,47 @@ class EnergyLedger:
             [_usage(_iso(day)[:7], row, loads) for day, row in zip(months, months_kwh, strict=True)],
         )
 
-    def _today(self, nilm: Disaggregator, reset: bool) -> tuple[list[str], Floats]:
+    def _today(self, nilm: Disaggregator, reset: bool) -> tuple[list[str], list[float]]:
         kinds_wh, loads_wh = nilm.used_wh(reset)
-        loads = [*self._loads, *(name for name, wh in loads_wh.items() if wh and name not in self._loads)]
-        seconds, imported, exported, generated = (value / HOUR_S for value in self._open)
-        row_wh = [imported, exported, *kinds_wh, -generated, *(loads_wh.get(name, 0.0) for name in loads)]
-        return loads, np.r_[seconds, np.array(row_wh) / 1000]
+        loads = self._loads + [name for name, wh in loads_wh.items() if wh and name not in self._loads]
+        seconds, imported, exported, generated = self._open
+        row_wh = [imported / HOUR_S, exported / HOUR_S, *kinds_wh, -generated / HOUR_S]
+        row_wh += map(loads_wh.get, loads, repeat(0.0))
+        return loads, [seconds / HOUR_S] + [wh / 1000 for wh in row_wh]
 
     def _close(self, next_day: date, nilm: Disaggregator) -> None:
+        """A zone's meters all do it in one minute, so an ordinary day does little."""
         self._loads, row = self._today(nilm, reset=True)
-        self._open, self._days = [0.0] * 4, [*self._days, self._day][-KEPT_DAYS:]
-        row = row.clip(-_MOST_DAY_KWH, _MOST_DAY_KWH)
-        days_kwh = np.vstack([_widened(self._days_kwh, len(row)), row])[-KEPT_DAYS:]
-        months_kwh = _widened(self._months_kwh, len(row))
-        if next_day.isoformat()[:7] != _iso(self._day)[:7]:
+        if has_grown := len(row) > self._days_kwh.shape[1]:
+            self._days_kwh, self._months_kwh = (
+                _widened(self._days_kwh, len(row)),
+                _widened(self._months_kwh, len(row)),
+            )
+        if max(map(abs, row)) > _MOST_DAY_KWH:
+            row = np.clip(row, -_MOST_DAY_KWH, _MOST_DAY_KWH)
+        self._open = [0.0] * 4
+        self._days = np.concatenate((self._days[1 - KEPT_DAYS :], (self._day,)), dtype=np.int32)
+        self._days_kwh = np.concatenate((self._days_kwh[1 - KEPT_DAYS :], (row,)), dtype=np.float16)
+        if is_month_over := next_day.toordinal() - next_day.day >= self._day:
             self._months = [*self._months, self._day][1 - KEPT_MONTHS :]
-            months_kwh = np.vstack([months_kwh, _last_month(self._days, days_kwh)])[1 - KEPT_MONTHS :]
-        # Loads come and go, so of those that are gone only the largest keep a column.
-        present = set(nilm.loads_w())
-        used_kwh = (np.abs(days_kwh).sum(axis=0) + np.abs(months_kwh).sum(axis=0))[len(_FIXED) :]
+            month_kwh = _last_month(self._days.tolist(), self._days_kwh)
+            self._months_kwh = np.vstack([self._months_kwh[2 - KEPT_MONTHS :], month_kwh], dtype=np.float32)
+        if has_grown or is_month_over:
+            self._drop_former_loads(set(nilm.loads_w()))
+
+    def _drop_former_loads(self, present: set[str]) -> None:
+        """Loads come and go, so of those that are gone only the largest keep a column."""
+        used_kwh = np.abs(np.vstack([self._days_kwh, self._months_kwh])).sum(axis=0)[len(_FIXED) :]
         gone = [at for at in np.argsort(-used_kwh, kind="stable").tolist() if self._loads[at] not in present]
         dropped = {at for rank, at in enumerate(gone) if rank >= _MOST_FORMER_LOADS or not used_kwh[at]}
-        kept = [at for at in range(len(row)) if at - len(_FIXED) not in dropped]
+        kept = [at for at in range(self._days_kwh.shape[1]) if at - len(_FIXED) not in dropped]
         self._loads = [name for at, name in enumerate(self._loads) if at not in dropped]
-        self._days_kwh, self._months_kwh = (
-            days_kwh[:, kept].astype("f2", "C"),
-            months_kwh[:, kept].astype("f4", "C"),
-        )
+        self._days_kwh, self._months_kwh = self._days_kwh.take(kept, 1), self._months_kwh.take(kept, 1)
+
+
+@upgrade("EnergyLedger", 2)
+def _days_in_an_array(fields: Fields) -> None:
+    fields["_days"] = np.array(fields["_days"], np.int32)
 
 
 def _iso(ordinal: int) -> str:
@@ -147,12 +161,12 @@ def _iso(ordinal: int) -> str:
 
 
 def _widened(table: Floats, columns: int) -> Floats:
-    return np.hstack([table, np.zeros((len(table), columns - table.shape[1]))])
+    return np.hstack([table, np.zeros((len(table), columns - table.shape[1]), table.dtype)])
 
 
 def _last_month(days: list[int], days_kwh: Floats) -> Floats:
     _, latest = next(groupby(reversed(days), lambda day: _iso(day)[:7]))
-    return days_kwh[-len(list(latest)) :].sum(axis=0)
+    return days_kwh[-len(list(latest)) :].sum(axis=0, dtype=np.float64)
 
 
 def _usage(period: str, row: Floats, loads: list[str]) -> Usage:

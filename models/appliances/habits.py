@@ -160,7 +160,7 @@ class Habits:
             # A seat changes hands only for a clear gain, since its pairs start afresh.
             energy[self.members] *= 1.5
             self._seat(energy + (self.ids != 0), self.ids[self.members])
-        if len(self.shared):
+        if len(self.shared) and self.ids.any():
             correlation = durations.correlations(self.tables, self.members, self.pair_tables)
             links.find_companions(self.links, self.members, correlation)
 

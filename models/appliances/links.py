@@ -200,14 +200,24 @@ def _follow_usual(link: np.record, hour: int) -> None:
     link.by_hour[hour] = _stepped(link.by_hour[hour], error / (8 + link.turns / 24))
 
 
+@kernel
 def find_companions(links: np.ndarray, members: Ints, correlation: Floats) -> None:
     """Cluster the members by how they run together, or how much one makes another likelier."""
-    strength = np.tanh(
-        links["edges"][members][:, :, : len(members)].sum(axis=3).max(axis=1) * _WEIGHT_UNIT / 2
-    )
-    distance = 1 - np.maximum(correlation, np.maximum(strength, strength.T)).clip(0)
-    np.fill_diagonal(distance, _COMPANION_DISTANCE)
-    labels = cluster_graphs(distance[None], (links["turns"][members] > 0)[None])[0]
-    together = (labels[:, None] == labels) & (labels >= 0) & ~np.eye(len(members), dtype=bool)
-    links["companions"] = 0
-    links["companions"][members] = together @ (1 << np.arange(len(members)))
+    count = len(members)
+    distances, known = np.empty((1, count, count)), np.empty((1, count), np.bool_)
+    for i in range(count):
+        known[0, i], distances[0, i, i] = links[members[i]].turns > 0, _COMPANION_DISTANCE
+        for j in range(i):
+            to_i, to_j, pull = links[members[i]].edges, links[members[j]].edges, 0
+            for lead in range(len(_AHEAD)):
+                pull = max(pull, int(to_i[lead, j, _IS_ON]) + int(to_i[lead, j, _STARTED]))
+                pull = max(pull, int(to_j[lead, i, _IS_ON]) + int(to_j[lead, i, _STARTED]))
+            nearness = max(correlation[i, j], math.tanh(pull * _WEIGHT_UNIT / 2))
+            distances[0, i, j] = distances[0, j, i] = 1 - nearness
+    labels = cluster_graphs(distances, known)[0]
+    for link in links:
+        link.companions = 0
+    for i in range(count):
+        for j in range(count):
+            if i != j and labels[i] == labels[j] >= 0:
+                links[members[i]].companions |= 1 << j
