@@ -12,6 +12,7 @@ from .clock import DAY_S, HOUR_S, MINUTE_S, QUARTER_S, local_s, zone
 from .core.panel import Panel
 from .days import DayAhead, DayAheadForecaster, DayContext
 from .days.forecaster import ROLLING_S
+from .days.near import NearHours
 from .days.overlap import agree
 from .errors import WattcastError
 from .kernel import Floats, lean_kernel
@@ -76,6 +77,7 @@ class MeterForecaster:
         "last_w",
         "ledger",
         "minutes",
+        "near",
         "next_start_s",
         "solar",
         "step_s",
@@ -93,6 +95,7 @@ class MeterForecaster:
         self.days = DayAheadForecaster(
             timezone, options.country, options.shape_clusters, options.shape_periods, panel
         )
+        self.near: NearHours | None = None
         self.solar = SolarWatch(timezone)
         self.ledger = EnergyLedger()
         self.next_start_s = 0
@@ -178,7 +181,7 @@ class MeterForecaster:
         if not self.next_start_s:
             return self._first_forecast()
         if self.step_s != MINUTE_S:
-            forecast = self.days.rolling(HORIZON_MINUTES * MINUTE_S, None, self.step_s)
+            forecast = self.near.corrected(self._pooled_hours()) if self.near else self._pooled_hours()
         else:
             forecast = self._minute_forecast()
         if self.frozen:
@@ -199,7 +202,7 @@ class MeterForecaster:
             agree(forecast, self._minute_forecast())
         elif self.step_s < QUARTER_S or (context and context.temperature_c is not None):
             # The three hours are in finer steps, or know only the weather of midnight.
-            agree(forecast, self.days.rolling(HORIZON_MINUTES * MINUTE_S, None, self.step_s))
+            agree(forecast, self._pooled_hours())
         if self.frozen:
             forecast.status = "stale"
         return self.solar.net(forecast, context)
@@ -281,6 +284,10 @@ class MeterForecaster:
             )
             if was_coarse:
                 start_from_blocks(self.minutes, *self.days.blocks())
+        elif self.days.next_start_s == self.next_start_s:
+            if self.near is None or self.near.step_s != step_s:
+                self.near = NearHours(step_s)
+            self.near.add(start_s, power_w if learning else math.nan, self._pooled_hours)
         if self.days.is_complete and (
             solar.model or getattr(day_context, "waits_at_s", 0) != self.next_start_s
         ):
@@ -313,6 +320,9 @@ class MeterForecaster:
         )
         step.closed += zip(range(start_s, self.next_start_s, MINUTE_S), repeat(MINUTE_S), power_w.tolist())
         step.solar_w += repeat(0.0, count)
+
+    def _pooled_hours(self) -> Forecast:
+        return self.days.rolling(HORIZON_MINUTES * MINUTE_S, None, self.step_s)
 
     def _minute_forecast(self) -> Forecast:
         """At midnight it does without the day's forecast, to be the same before and after `close_day`."""
@@ -355,6 +365,11 @@ def _watch_for_panels(fields: Fields) -> None:
 @upgrade("MeterForecaster", 1)
 def _open_ledger(fields: Fields) -> None:
     fields["ledger"] = EnergyLedger()
+
+
+@upgrade("MeterForecaster", 2)
+def _without_near_hours(fields: Fields) -> None:
+    fields["near"] = None
 
 
 def _fault(timestamp_s: float, power_w: float, interval_s: float | None) -> str:

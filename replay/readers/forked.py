@@ -29,14 +29,14 @@ _reads: Sequence[Callable[[], Any]] = ()
 def read_ahead(
     reads: Sequence[Callable[[], T]], spool: Spool, processes: int
 ) -> Generator[Callable[[], T], None, None]:
-    """For each of `reads`, in order, a call that gives or raises the same. They must park in `spool`."""
+    """For each of `reads`, in order, a call that gives or raises the same."""
     context = process_context()
     if processes < 2 or len(reads) < _FEWEST_FILES or context.get_start_method() != "fork":
         yield from reads
         return
     # Once, and not in every process of every pool.
     import_module("pandas")
-    pool, ahead = ProcessPoolExecutor(processes, context, _join, (reads, spool)), _AHEAD_A_PROCESS * processes
+    pool, ahead = ProcessPoolExecutor(processes, context, _join, (reads,)), _AHEAD_A_PROCESS * processes
     try:
         coming = [pool.submit(_read, number) for number in range(min(ahead, len(reads)))]
         for number in range(len(reads)):
@@ -50,10 +50,9 @@ def read_ahead(
         pool.shutdown(cancel_futures=True)
 
 
-def _join(reads: Sequence[Callable[[], Any]], spool: Spool) -> None:
+def _join(reads: Sequence[Callable[[], Any]]) -> None:
     global _reads
     _reads = reads
-    spool.start_anew()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

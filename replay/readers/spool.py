@@ -15,14 +15,11 @@ class Spool:
     """The file has no name, so it goes when the last `Parked` does, even if the process is killed."""
 
     def __init__(self) -> None:
-        self.start_anew()
-
-    def start_anew(self) -> None:
-        """In a file of its own, as a forked process must before it parks anything."""
         file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, file.close)
         self._file = file
-        self._size = 0
+        self._size, self._pid = 0, os.getpid()
+        self._after_fork: Spool | None = None
 
     def park(self, values: NDArray[Any]) -> "Parked":
         if not len(values) or (values == values[0]).all() or np.isnan(values).all():
@@ -34,6 +31,10 @@ class Spool:
         """It takes the fields of a `Parked` that has travelled."""
         if packed is None:
             return Parked(None, 0, rows, dtype, base)
+        if self._pid != os.getpid():
+            # Other processes share the file, so this one only reads it.
+            self._after_fork = self._after_fork or Spool()
+            return self._after_fork.adopt(packed, 0, rows, dtype, base)
         self._file.write(packed)
         # Or a forked process would write it again.
         self._file.flush()

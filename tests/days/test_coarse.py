@@ -71,3 +71,15 @@ def test_gaps_restarts_and_questions_change_nothing_that_they_should_not():
         assert_sound(forecast := asked.rolling())
         assert forecast.start_s == start_s + 900
     assert state.dump(asked) == state.dump(quiet)
+
+
+def test_a_home_whose_levels_last_teaches_its_own_median():
+    levels_w = np.random.default_rng(0).choice([200.0, 1500.0], 150).repeat(27)
+    power_w, errors_w = levels_w + np.arange(len(levels_w)) % 3, []
+    for index, meter in walk(power_w[:-12], 900, first=3000, every=5):
+        own, pooled = meter.forecast(), meter.days.rolling(10800, None, 900)
+        assert own.mean_w.tolist() == pooled.mean_w.tolist()
+        assert (own.p10_w <= own.p50_w).all() and (own.p50_w <= own.p90_w).all()
+        errors_w.append([np.abs(each.p50_w - power_w[index : index + 12]).mean() for each in (own, pooled)])
+    own_w, pooled_w = np.mean(errors_w, axis=0)
+    assert own_w < 0.8 * pooled_w

@@ -32,3 +32,20 @@ def test_runs_change_nothing(steps_s, exports):
             one for r in each for one in getattr(r, field)
         ]
     assert sum(len(run.day_aheads) for run in runs) == sum(len(result.day_aheads) for result in each) > 0
+
+
+@pytest.mark.parametrize(
+    ("timezone", "start_s"),
+    [("Europe/London", 1_711_756_800), ("Europe/London", 1_729_900_800), ("America/Havana", 1_730_505_600)],
+    ids=["clocks go on", "clocks go back", "clocks go back at midnight"],
+)
+def test_runs_pass_clock_changes_and_a_freeze(timezone, start_s):
+    power_w = np.array([reading.power_w for reading in simulated(3 * 1440)])
+    power_w[500:900], power_w[3000:3100] = 321.0, 77.0
+    block = Block(start_s + 60 * np.arange(len(power_w)), power_w, np.full(len(power_w), 60), {})
+    source = MeterSource("home", [block].__iter__, timezone)
+    slow, fast = (Engine(EngineSettings(every=0, rolling_every=0), in_order=True) for _ in range(2))
+    for reading in merge([source]):
+        slow.process(reading)
+    assert len(list(in_runs(fast, source, lambda fraction: None))) < 10
+    assert state.dump(fast.meters["home"]) == state.dump(slow.meters["home"])
