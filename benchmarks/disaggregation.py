@@ -114,14 +114,18 @@ def mains() -> pd.DataFrame:
     return pd.DataFrame(rows).assign(mean=lambda table: table.mean(axis=1))
 
 
+def energy_accuracy(name: str, found_w: pd.DataFrame) -> float:
+    truth_w = read_home(name)[day_of(read_home(name)) >= TEACHING_DAYS[name]].drop(columns="power_w").dropna()
+    error_w = found_w.reindex_like(truth_w).fillna(0) - truth_w
+    return 1 - np.abs(error_w).to_numpy().sum() / (2 * truth_w.to_numpy().sum())
+
+
 def taught() -> pd.DataFrame:
     """Taught by circuits: energy accuracy after the teaching days, where guessing zero scores 0.5"""
     rows = defaultdict(dict)
     for name, days in TEACHING_DAYS.items():
-        truth_w = read_home(name)[day_of(read_home(name)) >= days].drop(columns="power_w").dropna()
         for way, left_out in both_ways(name).items():
-            error_w = estimate(name, left_out, days).loads_w.reindex_like(truth_w).fillna(0) - truth_w
-            rows[name][way] = 1 - np.abs(error_w).to_numpy().sum() / (2 * truth_w.to_numpy().sum())
+            rows[name][way] = energy_accuracy(name, estimate(name, left_out, days).loads_w)
     return pd.DataFrame(rows).assign(mean=lambda table: table.mean(axis=1))
 
 

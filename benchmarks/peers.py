@@ -5,7 +5,7 @@ seen only the mains before it. Chronos-2 is too slow for that, so it has a sampl
 row above it. CPU is that of learning, refits included, per reading, plus that of one forecast. Memory is that
 of a restored model, plus 4 bytes for each past reading that it needs.
 
-    make bench
+    make bench      # about half an hour on two cores
     python benchmarks/peers.py --tasks minutes --models wattcast      # the other rows come from .cache/peers
 """
 
@@ -16,7 +16,7 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
@@ -36,11 +36,7 @@ from wattcast.replay.backtest.terminal import print_tables
 CACHE = Path(__file__).resolve().parents[1] / ".cache" / "peers"
 
 # The other tasks have scripts of their own.
-SCRIPTS = {
-    "bid": ["peer_bids.py"],
-    "solar": ["solar.py", "hidden", "blind"],
-    "appliances": ["disaggregation.py", "kinds"],
-}
+SCRIPTS = {"bid": ["peer_bids.py"], "solar": ["peer_bids.py", "solar"], "appliances": ["peer_appliances.py"]}
 TASKS = ("minutes", *SCRIPTS)
 
 # The library, and the class whose docstring gives the settings.
@@ -139,6 +135,11 @@ def minutes(chosen: list[str], jobs: int) -> None:
         print(f"From an earlier run, so their CPU is not comparable: {', '.join(earlier)}")
 
 
+def run_script(words: list[str]) -> str:
+    command = [sys.executable, Path(__file__).with_name(words[0]), *words[1:]]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--tasks", default=",".join(TASKS), help=f"any of {','.join(TASKS)}")
@@ -152,12 +153,11 @@ def main() -> None:
     )
     if unknown := (set(chosen) - set(MODELS)) | (set(tasks) - set(TASKS)):
         parser.error(f"no such model or task: {', '.join(sorted(unknown))}")
-    for task in tasks:
-        if task == "minutes":
-            minutes(chosen, arguments.jobs)
-        else:
-            script, *words = SCRIPTS[task]
-            subprocess.run([sys.executable, Path(__file__).with_name(script), *words], check=True)
+    if "minutes" in tasks:
+        minutes(chosen, arguments.jobs)
+    with ThreadPoolExecutor(arguments.jobs) as pool:
+        for printed in pool.map(run_script, [SCRIPTS[task] for task in tasks if task in SCRIPTS]):
+            print(printed, end="", flush=True)
 
 
 if __name__ == "__main__":
