@@ -40,8 +40,8 @@ class _Kernel(CPUDispatcher):
 
     @cached_property
     def twin(self) -> Any:
-        options = {name: value for name, value in self.targetoptions.items() if name != "nopython"}
-        twin: Any = numba.njit(self.py_func, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+        options: Any = {name: value for name, value in self.targetoptions.items() if name != "nopython"}
+        twin = cast(Any, numba.njit)(self.py_func, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
         twin._cache = KernelCache(twin)
         return twin
 

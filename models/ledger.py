@@ -130,10 +130,10 @@ class EnergyLedger:
                 _widened(self._months_kwh, len(row)),
             )
         if max(map(abs, row)) > _MOST_DAY_KWH:
-            row = np.clip(row, -_MOST_DAY_KWH, _MOST_DAY_KWH)
+            row = np.clip(row, -_MOST_DAY_KWH, _MOST_DAY_KWH).tolist()
         self._open = [0.0] * 4
         self._days = np.concatenate((self._days[1 - KEPT_DAYS :], (self._day,)), dtype=np.int32)
-        self._days_kwh = np.concatenate((self._days_kwh[1 - KEPT_DAYS :], (row,)), dtype=np.float16)
+        self._days_kwh = np.concatenate((self._days_kwh[1 - KEPT_DAYS :], [row]), dtype=np.float16)
         if is_month_over := next_day.toordinal() - next_day.day >= self._day:
             self._months = [*self._months, self._day][1 - KEPT_MONTHS :]
             month_kwh = _last_month(self._days.tolist(), self._days_kwh)

@@ -3,24 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import repeat
+from itertools import count, repeat
 
 import numpy as np
 
 from .averaging import Averager
-from .clock import DAY_S, HOUR_S, MINUTE_S, QUARTER_S, local_s, zone
+from .clock import DAY_S, HOUR_S, MINUTE_S, QUARTER_S, zone
 from .core.panel import Panel
 from .days import DayAhead, DayAheadForecaster, DayContext
 from .days.forecaster import ROLLING_S
 from .days.near import NearHours
 from .days.overlap import agree
 from .errors import WattcastError
-from .kernel import Floats, lean_kernel
+from .kernel import Floats
 from .ledger import Energy, EnergyLedger
 from .minutes.forecaster import MinuteForecaster
 from .minutes.warm_start import start_from_blocks
 from .nilm.disaggregator import Disaggregator
 from .options import ModelOptions
+from .plain_minutes import take_plain_minutes
 from .results import (
     HORIZON_MINUTES,
     ApplianceEvent,
@@ -170,7 +171,10 @@ class MeterForecaster:
         while len(step.closed) < len(power_w) and step.day_ahead is None and not self.solar.model:
             self._close(step, self.next_start_s, step_s, power_w.item(len(step.closed)), None, day_context)
             if step_s == MINUTE_S and step.day_ahead is None:
-                self._close_plain_minutes(step, power_w[len(step.closed) :])
+                first_s = self.next_start_s
+                plain_w = take_plain_minutes(self, power_w[len(step.closed) :], _FROZEN_AFTER_S).tolist()
+                step.closed += zip(count(first_s, MINUTE_S), repeat(MINUTE_S), plain_w)
+                step.solar_w += repeat(0.0, len(plain_w))
         step.events = []
         averager.cursor_s = float(step.closed[-1][0])
         averager.add(averager.cursor_s, self.last_w, None, step_s)
@@ -295,32 +299,6 @@ class MeterForecaster:
         step.closed.append((start_s, step_s, net_w))
         step.solar_w.append(solar_w)
 
-    def _close_plain_minutes(self, step: Step, power_w: Floats) -> None:
-        """At once, those before a day's last, a look for panels, a change of clocks, export or a freeze."""
-        start_s = self.next_start_s
-        end_s = min(self.days.day_end_s, self.ledger.day_end_s) - MINUTE_S
-        end_s = min(end_s, self.solar.look_s, start_s + MINUTE_S * len(power_w))
-        offset_s = local_s(self.timezone, start_s) - start_s
-        while end_s > start_s and local_s(self.timezone, end_s) - end_s != offset_s:
-            end_s -= QUARTER_S
-        count = (end_s - start_s) // MINUTE_S
-        if count <= 0 or self.solar.model or self.frozen:
-            return
-        count, unchanged_s = _until_odd(power_w[:count], self.last_w, self.unchanged_s)
-        if not count or not self.nilm.settle():
-            return
-        power_w = power_w[:count]
-        self.ledger.add_run(MINUTE_S, power_w)
-        self.days.add_run(MINUTE_S, power_w)
-        self.minutes.update_run(power_w, self.days.latest)
-        self.last_w, self.unchanged_s, self.next_start_s = (
-            power_w.item(-1),
-            unchanged_s,
-            start_s + count * MINUTE_S,
-        )
-        step.closed += zip(range(start_s, self.next_start_s, MINUTE_S), repeat(MINUTE_S), power_w.tolist())
-        step.solar_w += repeat(0.0, count)
-
     def _pooled_hours(self) -> Forecast:
         return self.days.rolling(HORIZON_MINUTES * MINUTE_S, None, self.step_s)
 
@@ -343,17 +321,6 @@ class MeterForecaster:
         start_s = minute_s + -minute_s % step_s
         flat = (np.full(-(-horizon_s // step_s), self.averager.held_w) for _ in range(4))
         return Forecast(start_s, step_s, "warming_up", next(flat), next(flat), next(flat), next(flat))
-
-
-@lean_kernel
-def _until_odd(power_w: Floats, last_w: float, unchanged_s: int) -> tuple[int, int]:
-    """The minutes before the first that exports or is frozen, and how long the last of them has repeated."""
-    for index, each_w in enumerate(power_w):
-        repeated_s = unchanged_s + MINUTE_S if each_w == last_w and each_w else 0
-        if each_w < 0 or repeated_s >= _FROZEN_AFTER_S:
-            return index, unchanged_s
-        last_w, unchanged_s = each_w, repeated_s
-    return len(power_w), unchanged_s
 
 
 @upgrade("MeterForecaster", 1)

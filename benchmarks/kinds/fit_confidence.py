@@ -22,8 +22,8 @@ from traces import CIRCUITS, DAY, read_home, read_tracebase
 
 from wattcast.models.nilm import kind_network
 from wattcast.models.nilm.disaggregator import Disaggregator
+from wattcast.models.nilm.guesses import CONFIDENCE_FILE, confidence_terms
 from wattcast.models.nilm.kinds import KINDS
-from wattcast.models.nilm.naming import CONFIDENCE_FILE, confidence_terms
 
 DATA = Path(os.environ.get("WATTCAST_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 HOMES, REAL_HOMES = 60, ("refit2", "ukdale2", "ideal65", "ideal175")

@@ -131,7 +131,7 @@ def observe(
                 pair_spells[pair, AGE] += 1
             else:
                 age_bin = int(joined[AGE_BIN[min(pair_spells[pair, AGE], OLDEST)]])
-                _advance(pair_tables, pair_spells, np.int64(pair), state, age_bin, season, gap)
+                _advance(pair_tables, pair_spells, pair_index(first, second), state, age_bin, season, gap)
     return switched
 
 

@@ -26,7 +26,7 @@ def own_chances(own: tuple, clock: tuple[int, int, bool], minutes: int) -> Float
         if by_hour
         else np.ones((len(spells), 2, _HOURS))
     )
-    return chance_on(durations.hazards(tables, season), factors, spells, minute_of_day % 60, minutes)
+    return chance_on(durations.hazards(tables, season), factors, spells, minute_of_day % 60, int(minutes))
 
 
 @lean_kernel

@@ -201,7 +201,7 @@ def _follow_usual(link: np.record, hour: int) -> None:
 
 
 @kernel
-def find_companions(links: np.ndarray, members: Ints, correlation: Floats) -> None:
+def find_companions(links: Any, members: Ints, correlation: Floats) -> None:
     """Cluster the members by how they run together, or how much one makes another likelier."""
     count = len(members)
     distances, known = np.empty((1, count, count)), np.empty((1, count), np.bool_)

@@ -37,7 +37,7 @@ def rebuild_graph(
     own: tuple, pairs: tuple, linked: tuple, level_w: Floats, load: Ints, clock: tuple
 ) -> tuple:
     (tables, _, _), (members, pair_tables, _), (_, minute_of_day, _) = own, pairs, clock
-    p_on = own_chances(own, clock, np.int64(HORIZON_MINUTES))
+    p_on = own_chances(own, clock, HORIZON_MINUTES)
     links.move_chances(linked, members, p_on, minute_of_day)
     distances = graph.distances(p_on, members, load, durations.correlations(tables, members, pair_tables))
     clusters = cluster_graphs(distances, graph.vertices(p_on, members))

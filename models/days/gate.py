@@ -51,7 +51,8 @@ class Gate:
                 tuple(in_blocks(each[None]).ravel() for each in biases),
             )
         sizes = len(self.hidden_bias), len(self.output_bias)
-        return _curves_w(*self._layers, sizes, now.hourly, now.daily, now.spread_w, now.usual_w)
+        layers, biases = self._layers
+        return _curves_w(layers, biases, sizes, now.hourly, now.daily, now.spread_w, now.usual_w)
 
 
 @lean_kernel

@@ -82,7 +82,8 @@ class MinuteEnsemble:
         self, local_minute: int, evidence: Evidence, timezone: str
     ) -> tuple[Floats, Floats, Ints, Bounds]:
         """What the experts say, as `by_minute` takes it."""
-        table_w, details_w, bounds = expert_table(*self.past(local_minute), evidence)
+        rings, weights, phase = self.past(local_minute)
+        table_w, details_w, bounds = expert_table(rings, weights, phase, evidence)
         if self.panel is None:
             return table_w, details_w, CURVE_OF_COLUMN, bounds
         lengths = SPAN_ENDS - SPAN_STARTS

@@ -4,31 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernel import Floats, lean_kernel
+from ..kernel import lean_kernel
 from ..state import Fields, stored, upgrade
 from . import records
 from .bursts import follow_burst
-from .discovery import fit_hazards, merge_twins, take_run
+from .discovery import fit_hazards, take_run
 from .edge_filter import decode, let_go
 from .edges import Minute, Run, follow_edges, new_signal
 from .machines import TRAITS, has_newcomer, note_run, share_out
-from .records import HIGH, LOW, SLOTS, SPELL_BINS, Memory, coarsened
+from .records import HIGH, LOW, SLOTS, Memory
+from .worth import LEAST_RUNS, fade_counts, own_load, weigh
 
 Changes = list[tuple[int, str, int]]
 
 _REVIEW_MINUTES = 180
 _HALF_LIFE_DAYS = 14.0
-_LEAST_RUNS = 1.8
 _LEAST_WORTH = 2000.0
 _TAKEOVER = 2.0
-_LEVEL_POWER = 0.8
-_DECODED_GAIN = 3.0
-# A machine, or a load that its user has corrected, is worth this many times as much as another.
-_KNOWN_WORTH = 3.0
-_WHOLE_RUN_MINUTES = 60.0
-# The shares of a load's runs that make it a machine's own, and too much a machine's to stand alone.
-_OWN_SHARE = 0.35
-_PHASE_SHARE = 0.65
 _PHASED = np.flatnonzero(TRAITS["phased"]).tolist()
 _NOTHING_HEARD = np.zeros(1, records.PAST)
 
@@ -66,68 +58,6 @@ def decode_minute(
     decode(memory, calm, on, draw_w)
     total_w = share_out(memory, heard[0], minute, on, level_w, draw_w)
     return total_w, memory.signal[0].always_on_w, has_newcomer(memory.machines)
-
-
-@lean_kernel
-def _fade(loads: np.ndarray, machines: np.ndarray, fade: np.float32) -> None:
-    for load in loads:
-        load.runs, load.minutes = load.runs * fade, load.minutes * fade
-        load.decoded_minutes, load.false_starts = load.decoded_minutes * fade, load.false_starts * fade
-    for machine in machines:
-        machine.runs *= fade
-        for phase in (LOW, HIGH):
-            machine.minutes[phase] *= fade
-            machine.energy_w_minutes[phase] *= fade
-    merge_twins(loads)
-    for load in loads:
-        for state in range(2):
-            for index in range(SPELL_BINS):
-                load.spells[state, index] = coarsened(load.spells[state, index] * fade)
-
-
-@lean_kernel
-def _weigh(loads: np.ndarray, machines: np.ndarray, corrected: int, worth: Floats) -> int:
-    """Each load's worth, and then each machine's. Returns a bit for each machine that waits for a slot.
-
-    It is nearly a load's energy, leaning to small loads. One that the filter seldom finds is worth less.
-    `corrected` has a bit for each slot.
-    """
-    waiting, known = 0, corrected
-    for index, machine in enumerate(machines):
-        is_large = TRAITS[index].most_minutes > _WHOLE_RUN_MINUTES
-        minutes = machine.minutes[LOW] + machine.minutes[HIGH]
-        mean_w = (machine.energy_w_minutes[LOW] + machine.energy_w_minutes[HIGH]) / (minutes + 1)
-        # A large machine is published in its first run, which is counted as if it were whole.
-        counted = max(minutes, _WHOLE_RUN_MINUTES * min(machine.runs, 1) * is_large)
-        worth[len(loads) + index] = _KNOWN_WORTH * counted * mean_w**_LEVEL_POWER
-        waiting |= int(machine.slot < 0 and machine.runs + is_large >= _LEAST_RUNS) << index
-        known |= 1 << int(machine.slot) if machine.slot >= 0 else 0
-    for row, load in enumerate(loads):
-        claimed = of_machine = 0.0
-        for index, machine in enumerate(machines):
-            claimed += load.claimed[index] * (machine.slot >= 0)
-            of_machine = worth[len(loads) + index] if machine.slot == row else of_machine
-        counted = min(load.minutes, _DECODED_GAIN * load.decoded_minutes) if row < SLOTS else load.minutes
-        is_phase = claimed > _PHASE_SHARE and not known >> row & 1
-        worth[row] = 0.0 if is_phase else max(counted * load.mean_w**_LEVEL_POWER, of_machine)
-        worth[row] *= _KNOWN_WORTH if corrected >> row & 1 else 1.0
-    for row, load in enumerate(loads):
-        if load.pause_of:
-            worth[row] = worth[load.pause_of - 1]
-    return waiting
-
-
-@lean_kernel
-def _own_load(loads: np.ndarray, machines: np.ndarray, index: int) -> int:
-    """The row that is most this machine's own, and no machine's slot; or -1."""
-    best, most = -1, 0.0
-    for row, load in enumerate(loads):
-        own = load.claimed[index] * load.minutes * load.mean_w * (load.claimed[index] > _OWN_SHARE)
-        for machine in machines:
-            own *= machine.slot != row
-        if own > most:
-            best, most = row, own
-    return best
 
 
 def _new_machines() -> np.ndarray:
@@ -228,14 +158,14 @@ class MainsOnly:
         Returns each slot that changed hands, its name (empty if vacated) and its load's first slot.
         """
         loads, machines = self.loads, self.machines
-        _fade(loads, machines, np.float32(0.5 ** (self.since_review / (1440 * _HALF_LIFE_DAYS))))
+        fade_counts(loads, machines, np.float32(0.5 ** (self.since_review / (1440 * _HALF_LIFE_DAYS))))
         self.until_review, self.since_review = _REVIEW_MINUTES, 0
         changed: Changes = []
         all_worth, known = np.empty(len(loads) + len(machines)), sum(1 << slot for slot in corrected)
-        worth, waiting = all_worth[: len(loads)], _weigh(loads, machines, known, all_worth)
+        worth, waiting = all_worth[: len(loads)], weigh(loads, machines, known, all_worth)
         for index, machine_worth in enumerate(all_worth[len(loads) :].tolist()):
             if waiting >> index & 1 and self._seat_machine(index, machine_worth, worth, changed):
-                _weigh(loads, machines, known, all_worth)
+                weigh(loads, machines, known, all_worth)
         for slot, (number, each) in enumerate(
             zip(loads["number"].tolist(), worth[:SLOTS].tolist(), strict=False)
         ):
@@ -244,7 +174,7 @@ class MainsOnly:
         for index in _PHASED:
             if machines["pause_slot"][index] < 0 <= machines["slot"][index]:
                 self._seat_pause(machines[index], worth, changed)
-        ready = np.where(loads["runs"][SLOTS:] >= _LEAST_RUNS, worth[SLOTS:], 0)
+        ready = np.where(loads["runs"][SLOTS:] >= LEAST_RUNS, worth[SLOTS:], 0)
         while True:
             row, slot = int(ready.argmax()), int(worth[:SLOTS].argmin())
             if ready[row] <= max(_TAKEOVER * worth[slot], _LEAST_WORTH):
@@ -255,7 +185,7 @@ class MainsOnly:
     def _seat_machine(self, index: int, machine_worth: float, worth: np.ndarray, changed: Changes) -> bool:
         """A machine goes on under the name of the load that is most its own, if there is one."""
         loads, machine = self.loads, self.machines[index]
-        row, slot = _own_load(loads, self.machines, index), int(worth[:SLOTS].argmin())
+        row, slot = own_load(loads, self.machines, index), int(worth[:SLOTS].argmin())
         if 0 <= row < SLOTS:
             slot = row
         elif machine_worth > max(_TAKEOVER * worth[slot], _LEAST_WORTH):
@@ -320,6 +250,6 @@ def _programmes_to_machines(fields: Fields) -> None:
         slot = loads["pause_of"][pause] - 1
         loads["mean_w"][pause] = max(pause_w[slot], 1.0)
         machine["slot"], machine["pause_slot"], machine["number"] = slot, pause, loads["number"][slot]
-        machine["runs"], machine["minutes"] = _LEAST_RUNS, loads["decoded_minutes"][[pause, slot]]
+        machine["runs"], machine["minutes"] = LEAST_RUNS, loads["decoded_minutes"][[pause, slot]]
         machine["energy_w_minutes"] = machine["minutes"] * loads["mean_w"][[pause, slot]]
     fields.update(loads=loads, machines=machines, since_review=_REVIEW_MINUTES - fields["until_review"])

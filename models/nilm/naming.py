@@ -1,17 +1,12 @@
-"""From the kind network's claims to a split by kind, and to a guess at each appliance's kind.
+"""From the kind network's claims to a split by kind, and to the evidence for each appliance's guess.
 
-A claim counts where its chance passes a threshold, and the likeliest claims are served first. An appliance's
-share in a kind is how much more of that kind the network expects while it is ON than while it is OFF, over
-what it draws. A logistic fit turns the largest share into a confidence.
+A claim counts where its chance passes a threshold, and the likeliest claims are served first.
 
 A user's correction moves that appliance's power to the kind that they name. While it runs, it also trains a
 last layer of the meter's own, so that like loads are named likewise, even if this one is lost.
 """
 
-import json
 import math
-from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -19,22 +14,16 @@ import numpy as np
 from ..kernel import Floats, Ints, lean_kernel
 from ..state import Fields, stored, upgrade
 from . import kind_network
+from .guesses import DRAWN, MINUTES, REVIEW_MINUTES, confidence_weights, guess_kinds, share_of
 from .kind_network import listen, logistic
-from .kinds import FRIDGE, KINDS, OTHER, kind_in
-from .records import HIDDEN, OFF, ON, SLOTS, coarsen
-
-CONFIDENCE_FILE = files(__name__.rpartition(".")[0]) / "kind_confidence.json"
-LEAST_CONFIDENCE = 0.5
+from .kinds import KINDS, OTHER, kind_in
+from .records import HIDDEN, ON
 
 _COUNT = len(KINDS)
 _TOLD, _GUESSED = (*KINDS, OTHER), (None, *KINDS)
 # A claim raises the expected F1 if its chance is over half that F1.
 _LEAST_CHANCE = 0.3
 _LEAST_W = 10.0
-_REVIEW_MINUTES = 120
-_FADE = 0.5 ** (_REVIEW_MINUTES / (14 * 1440))
-_LEAST_MINUTES = 2.0
-_FRIDGE_SHARE = 0.4
 # No more of a kind than this many times an appliance's level is put down to it.
 _MOST_LEVELS = 2.0
 _TEACHING_RATE = 0.5
@@ -53,13 +42,6 @@ _TALLY = np.dtype(
         ("percent", "i1"),  # the confidence in that
     ]
 )
-# The columns of the evidence, after each kind's expected power.
-_MINUTES, _DRAWN = _COUNT, _COUNT + 1
-
-
-@cache
-def _confidence_weights() -> Floats:
-    return np.array(json.loads(CONFIDENCE_FILE.read_text())["weights"])
 
 
 @lean_kernel
@@ -127,59 +109,9 @@ def count_kinds(tables: tuple, level_w: Floats, draw_w: Floats, by_slot: Any) ->
         seen = evidence[slot, int(draw_w[slot] > 0)]
         for kind in range(_COUNT):
             seen[kind] += heard.chance[kind] * min(heard.claim_w[kind], _MOST_LEVELS * level_w[slot])
-        seen[_MINUTES] += 1
-        seen[_DRAWN] += draw_w[slot]
+        seen[MINUTES] += 1
+        seen[DRAWN] += draw_w[slot]
         tallies[slot].used_wh += by_slot * draw_w[slot] / 60
-
-
-@lean_kernel
-def _share(evidence: Floats, load: Ints, slot: int) -> tuple[int, float, float]:
-    """Its load's likeliest kind, its share in that kind, and the minutes seen ON."""
-    # A load is judged by the level that draws most of its energy.
-    main = -1
-    for other in range(len(load)):
-        if load[other] == load[slot] and (
-            main < 0 or evidence[other, ON, _DRAWN] > evidence[main, ON, _DRAWN]
-        ):
-            main = other
-    on, off, best, most_w = evidence[main, ON], evidence[main, OFF], 0, -np.inf
-    on_minutes, off_minutes = max(on[_MINUTES], 1.0), max(off[_MINUTES], 1.0)
-    for kind in range(_COUNT):
-        more_w = on[kind] / on_minutes - off[kind] / off_minutes
-        if more_w > most_w:
-            best, most_w = kind, more_w
-    return best, min(max(most_w / (on[_DRAWN] / on_minutes + 1), 0.0), 1.0), np.float64(on[_MINUTES])
-
-
-@lean_kernel
-def confidence_terms(share: float, minutes: float) -> tuple[float, float, float, float]:
-    """The confidence is a logistic function of these, with an intercept for each kind."""
-    seen = math.log1p(minutes) / 5
-    return share, math.sqrt(share), seen, share * seen
-
-
-@lean_kernel
-def _guess(tables: tuple, load: Ints, weights: Floats, fades: bool) -> None:
-    (_, _, pasts), tallies, evidence, _ = tables
-    if fades:
-        coarsen(pasts[0].runs[:])
-        for index in np.ndindex(evidence.shape):
-            evidence[index] *= _FADE
-    pasts[0].fridges = 0
-    for slot, tally in enumerate(tallies):
-        kind, share, minutes = _share(evidence, load, slot)
-        odds = weights[kind - _COUNT]
-        for index, term in enumerate(confidence_terms(share, minutes)):
-            odds += weights[index] * term
-        # What the network took a load for before it was corrected is what must be unlearned.
-        if not tally.by_user:
-            tally.heard = (kind + 1) * (share > 0.25)
-        if tally.heard == FRIDGE + 1 >= tally.told and share > _FRIDGE_SHARE and slot < SLOTS:
-            pasts[0].fridges |= 1 << slot
-        sure = min(np.rint(100 / (1 + np.exp(-odds))), 99.0) * (minutes >= _LEAST_MINUTES)
-        tally.percent = 100 if tally.told else sure
-        is_published = tally.id != 0 and tally.percent >= 100 * LEAST_CONFIDENCE and tally.told <= _COUNT
-        tally.guess = (tally.told if tally.told else kind + 1) * is_published
 
 
 def _taken(sums: Floats, reset: bool) -> list[float]:
@@ -212,7 +144,7 @@ class Naming:
         self._tallies = np.zeros(0, _TALLY)
         self._evidence: Floats = np.zeros((0, 2, _COUNT + 2), np.float32)
         self._layer: Floats = np.zeros((0, HIDDEN), np.float32)
-        self.until_review = _REVIEW_MINUTES
+        self.until_review = REVIEW_MINUTES
 
     def restored(self) -> None:
         self.state, self._tallies = kind_network.checked_state(self.state), self._tallies.view(_TALLY).copy()
@@ -242,7 +174,7 @@ class Naming:
     def pass_minutes(self, count: int, load: Ints) -> None:
         self.until_review -= count
         if self.until_review <= 0:
-            self.until_review = _REVIEW_MINUTES
+            self.until_review = REVIEW_MINUTES
             self._guess(load, fades=True)
 
     def kinds_w(self) -> dict[str, float]:
@@ -277,15 +209,15 @@ class Naming:
     def suppose(self, slot: int, kind: str, share: float, minutes: float, level_w: float, load: Ints) -> None:
         """Start a slot with evidence from elsewhere, as if it had been heard as that kind for so long."""
         heard = minutes * np.array([share * level_w, 1, level_w])
-        self._evidence[slot, ON, [KINDS.index(kind), _MINUTES, _DRAWN]] += heard
+        self._evidence[slot, ON, [KINDS.index(kind), MINUTES, DRAWN]] += heard
         self._guess(load)
 
     def share(self, load: Ints, slot: int) -> tuple[int, float, float]:
-        return _share(self._evidence, load, slot)
+        return share_of(self._evidence, load, slot)
 
     def _guess(self, load: Ints, fades: bool = False) -> None:
         if fades or self.kinds or load.any():
-            _guess(self.tables, load, _confidence_weights(), fades)
+            guess_kinds(self.tables, load, confidence_weights(), fades)
         self._list_kinds()
 
     def _list_kinds(self) -> None:

@@ -105,7 +105,7 @@ HYPOTHESIS = np.dtype(
 
 
 @lean_kernel
-def coarsened(count: float) -> Any:
+def coarsened(count: Any) -> Any:
     """In single precision, and to about one part in 500, so that a snapshot compresses."""
     bits = np.uint32((np.float32(count).view(np.uint32) + 0x8000) & 0xFFFF0000)
     return bits.view(np.float32) if count >= 1e-3 else np.float32(0.0)

@@ -99,11 +99,15 @@ def _socket_path(folder: Path) -> Path:
     path = folder / "server.sock"
     if len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH:
         return path
-    private = Path(tempfile.gettempdir(), f"wattcast-{os.getuid()}")
+    name = Path(f"wattcast-{os.getuid()}", f"{hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]}.sock")
+    path = tempfile.gettempdir() / name
+    if len(os.fsencode(path)) > _LONGEST_SOCKET_PATH:
+        path = "/tmp" / name
+    private = path.parent
     private.mkdir(mode=0o700, exist_ok=True)
     if private.lstat().st_uid != os.getuid():
         raise WattcastError(f"{private} belongs to another user: choose a shorter --data-dir")
-    return private / f"{hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]}.sock"
+    return path
 
 
 def _try_lock(file: IO) -> bool:

@@ -2,124 +2,28 @@
 
 import json
 import random
-import uuid
-from collections import defaultdict
 
 import numpy as np
 import pytest
 
 from support import stored_fixture
-from support.messages import DAY_S, HOUR_S, MONDAY_S, TOPICS, parsed, simulated
+from support.messages import DAY_S, HOUR_S, MONDAY_S, simulated
+from support.totals import EVERYONE, IDLE, PARTITIONS, Fleet, homes, hourly, partition_of
 from wattcast.models import state
 from wattcast.models.fleet.day_ahead import TotalForecaster
 from wattcast.models.fleet.history import NET
 from wattcast.models.fleet.partition import Partition
 from wattcast.models.fleet.purchase import Prices
 from wattcast.models.meter import MeterForecaster
-from wattcast.stream.engine import Engine
 from wattcast.stream.fleet import queries
 from wattcast.stream.fleet import store as totals_store
 from wattcast.stream.fleet.combiner import Combiner
-from wattcast.stream.fleet.group import Surroundings
-from wattcast.stream.fleet.publisher import TotalsPublisher
-from wattcast.stream.fleet.settings import TotalsSettings
 from wattcast.stream.fleet.tally import Tally
 from wattcast.stream.messages import Reading, iso
 from wattcast.stream.rolling import Schedule
-from wattcast.stream.settings import EngineSettings
-from wattcast.stream.store.connection import Transaction, open_store
+from wattcast.stream.store.connection import open_store
 from wattcast.stream.store.documents import PARTITION, Documents
 from wattcast.stream.store.settings import RedisSettings
-
-PARTITIONS = range(3)
-IDLE = dict.fromkeys(PARTITIONS, False)
-
-
-class Fleet:
-    """Workers' hooks and a publisher, with a clock of the test's own."""
-
-    def __init__(self, store, every=1, **around):
-        self.store, self.engine, self.around = (
-            store,
-            Engine(EngineSettings(every=every)),
-            Surroundings(**around),
-        )
-        self.now_s, self.values = 0.0, []
-        self.forecasts, self.days = defaultdict(dict), defaultdict(dict)
-        self.restart()
-
-    def restart(self):
-        self.tallies = totals_store.Tallies(self.store)
-        self.publisher = TotalsPublisher(self.store, TotalsSettings(), self.around, lambda: self.now_s)
-
-    def commit(self, readings, partition=None):
-        transaction = Transaction()
-        for reading in readings:
-            result = self.engine.process(reading)
-            self.tallies.add(partition_of(reading) if partition is None else partition, result)
-            for topic, value in result.messages(TOPICS):
-                if kept := {TOPICS.minutes_topic: [self.forecasts], TOPICS.day_ahead_topic: [self.days]}.get(
-                    topic
-                ):
-                    message = json.loads(value)
-                    kept[0][reading.meter][message["start"]] = message
-        for number in PARTITIONS:
-            self.tallies.write(number, transaction)
-        self.store.commit(transaction)
-
-    def ask_to_withdraw(self, partition, meter):
-        transaction = Transaction()
-        totals_store.withdraw(self.store, transaction, partition, meter)
-        self.store.commit(transaction)
-
-    def publish(self, backlog=IDLE, after_s=3):
-        while True:
-            self.now_s += after_s
-            self.values += [value for _, value in self.publisher.step(backlog)]
-            self.publisher.delivered()
-            if not self.publisher.has_more:
-                return
-            after_s = 0
-
-    def run(self, readings, step_s=60):
-        """In real time, and then quiet."""
-        by_step = defaultdict(list)
-        for reading in readings:
-            by_step[reading.timestamp_s // step_s].append(reading)
-        for _, batch in sorted(by_step.items()):
-            self.commit(batch)
-            self.publish(after_s=60)
-        self.publish(after_s=100)
-
-    def totals(self, name="fleet", step_s=60):
-        messages = [m for m in parsed(self.values) if (m["meter"], m["step_s"]) == (name, step_s)]
-        assert [m["start"] for m in messages] == sorted({m["start"] for m in messages})
-        return {message["start"]: message for message in messages}
-
-    def summed_w(self, start_s, meters):
-        return np.sum([self.forecasts[meter][iso(start_s)]["mean_w"] for meter in meters], axis=0).tolist()
-
-
-def partition_of(reading):
-    return int(reading.meter[1:]) % len(PARTITIONS)
-
-
-def homes(minutes, count=5, start_s=MONDAY_S):
-    each = [simulated(minutes, start_s, f"m{n}", n, group="north" if n % 2 else None) for n in range(count)]
-    return [reading for minute in zip(*each, strict=True) for reading in minute]
-
-
-def hourly(meter, hours, power_w, start_s=MONDAY_S):
-    return [Reading(meter, start_s + n * HOUR_S, power_w * (1 + n % 24), HOUR_S) for n in range(hours)]
-
-
-EVERYONE = [f"m{n}" for n in range(5)]
-
-
-@pytest.fixture
-def store(redis_server):
-    with open_store(RedisSettings(redis_server.url, redis_prefix=uuid.uuid4().hex)) as store:
-        yield store
 
 
 def test_totals_are_the_sums_of_the_means_and_come_once_all_have_reported(store):
@@ -244,89 +148,6 @@ def test_the_day_ahead_follows_the_fleet_and_says_what_to_buy(store):
     assert {"bottom_up_kwf", "summed_homes"} <= day["weights"].keys()
     assert (np.diff([day["p50_w"], day["purchase_w"], day["p90_w"]], axis=0) >= 0).all()
     assert json.loads(totals_store.latest_total(store, "fleet", day_ahead=True)) == day
-
-
-def test_a_meter_that_moves_or_changes_its_group_counts_once(store):
-    fleet, readings = Fleet(store), homes(10)
-    fleet.run(readings[:25])
-    fleet.ask_to_withdraw(1, "m1")
-    fleet.restart()
-    for reading in readings[25:]:
-        reading.group = "south" if reading.meter == "m3" else reading.group
-        fleet.commit([reading], 2 if reading.meter == "m1" else None)
-    fleet.run([])
-    fleet.publish(after_s=100)
-    for name, meters in (("fleet", EVERYONE), ("fleet/north", ["m1"]), ("fleet/south", ["m3"])):
-        for start_s in (MONDAY_S + 360, MONDAY_S + 600):
-            assert fleet.totals(name)[iso(start_s)]["mean_w"] == fleet.summed_w(start_s, meters)
-
-
-def move_m1(fleet, readings):
-    """As a worker does, which asks partition 1 to let it go."""
-    fleet.ask_to_withdraw(1, "m1")
-    for first in range(0, len(readings), 5):
-        batch = readings[first : first + 5]
-        fleet.commit([each for each in batch if each.meter == "m1"], 2)
-        fleet.commit([each for each in batch if each.meter != "m1"])
-
-
-@pytest.fixture
-def slow_to_withdraw(monkeypatch):
-    """Partitions look for withdrawals only after `restart`."""
-    monkeypatch.setattr(totals_store, "_WITHDRAWALS_EVERY_S", 1e9)
-
-
-@pytest.mark.parametrize("state_is_lost", [False, True])
-def test_a_move_counts_once_though_its_old_partition_hears_hours_later(
-    store, slow_to_withdraw, state_is_lost
-):
-    fleet, readings = Fleet(store), homes(201)
-    fleet.run(readings[:25])
-    move_m1(fleet, readings[25:-5])
-    fleet.restart()
-    fleet.commit([])
-    if state_is_lost:
-        store.redis.hdel(totals_store.TotalsKeys(store).combiner, "state")
-    fleet.publish()
-    for reading in readings[-5:]:
-        fleet.commit([reading], 2 if reading.meter == "m1" else None)
-    fleet.publish(after_s=100)
-    assert {total["meters"] for total in fleet.totals().values()} == {5}
-    for minute in [201] if state_is_lost else range(1, 202):
-        start_s = MONDAY_S + 60 * minute
-        assert fleet.totals()[iso(start_s)]["mean_w"] == fleet.summed_w(start_s, EVERYONE)
-
-
-def test_a_meter_that_is_back_before_its_withdrawal_counts_once(store, slow_to_withdraw):
-    fleet, readings = Fleet(store), homes(15)
-    fleet.run(readings[:25])
-    move_m1(fleet, readings[25:50])
-    fleet.ask_to_withdraw(2, "m1")
-    fleet.restart()
-    fleet.tallies.arrive(1, "m1")
-    fleet.commit(readings[50:55])
-    # It stays in the totals through a silence, so no request to withdraw it was left behind.
-    fleet.restart()
-    fleet.run([each for each in readings[55:] if each.meter != "m1"])
-    assert [total["meters"] for total in fleet.totals().values()] == [5] * 15
-    for start_s in range(MONDAY_S + 60, MONDAY_S + 12 * 60, 60):
-        assert fleet.totals()[iso(start_s)]["mean_w"] == fleet.summed_w(start_s, EVERYONE)
-
-
-@pytest.mark.parametrize("is_answered", [True, False])
-def test_totals_wait_for_a_withdrawal_but_not_for_ever(store, slow_to_withdraw, is_answered):
-    fleet, readings = Fleet(store), homes(10)
-    fleet.run(readings[:25])
-    move_m1(fleet, readings[25:])
-    fleet.publish()
-    # Longer than a rebalance takes.
-    fleet.publish(after_s=45)
-    assert len(fleet.totals()) == 5
-    if is_answered:
-        fleet.tallies = totals_store.Tallies(store)
-        fleet.commit([])
-    fleet.publish(after_s=1 if is_answered else 46)
-    assert fleet.totals()[iso(MONDAY_S + 540)]["meters"] == (5 if is_answered else 6)
 
 
 @pytest.mark.parametrize("damage", [b"", b"WC\x01rubbish"])

@@ -8,9 +8,10 @@ from scipy.special import expit
 from support.loads import DAY, FIRST_MINUTE, household, programme
 from wattcast.models import state
 from wattcast.models.errors import WattcastError
-from wattcast.models.nilm import kind_network, naming
+from wattcast.models.nilm import kind_network
 from wattcast.models.nilm.disaggregator import Disaggregator
 from wattcast.models.nilm.edges import Minute
+from wattcast.models.nilm.guesses import LEAST_CONFIDENCE
 from wattcast.models.nilm.kind_inputs import INPUTS, read_minute
 from wattcast.models.nilm.kinds import KINDS, kind_in
 from wattcast.models.nilm.records import CELLS, OUTPUTS
@@ -84,7 +85,7 @@ def test_kinds_never_take_more_than_there_is_and_absent_ones_next_to_nothing(hom
     assert (kinds_w >= 0).all(axis=None) and (kinds_w.sum(axis=1) <= mains_w + 0.01).all()
     assert kinds_w[[MICROWAVE, SHOWER, HEATING]].sum().sum() < 0.05 * mains_w.sum()
     assert nilm.naming.confidences.keys() == nilm.naming.guesses.keys()
-    assert all(naming.LEAST_CONFIDENCE <= sure < 1 for sure in nilm.naming.confidences.values())
+    assert all(LEAST_CONFIDENCE <= sure < 1 for sure in nilm.naming.confidences.values())
 
 
 def test_a_load_of_no_kind_gets_no_guess():

@@ -116,3 +116,10 @@ def test_a_bad_address_is_refused_without_being_repeated(form):
     with pytest.raises(WattcastError, match="--redis takes") as refusal:
         RedisSettings(form.format(PASSWORD))
     assert PASSWORD not in str(refusal.value)
+
+
+def test_the_embedded_store_starts_under_a_long_temporary_folder(tmp_path, monkeypatch):
+    (folder := tmp_path / ("long" * 25)).mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    with open_store(RedisSettings(data_dir=folder / "store"), create=True) as store:
+        assert store.redis.ping()
