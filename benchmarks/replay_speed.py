@@ -1,9 +1,12 @@
 """The speed of `wattcast replay`, and what the engine adds to the models' cost.
 
-Run as `python benchmarks/replay_speed.py`, with the real data in $WATTCAST_DATA.
+    python benchmarks/replay_speed.py [FOLDER]      # with the real data in $WATTCAST_DATA
+
+FOLDER holds a checkout of another release, named `wattcast`, whose year is timed in turn with ours.
 """
 
 import gzip
+import os
 import resource
 import subprocess
 import sys
@@ -37,10 +40,15 @@ def write_minutes(path: Path, minutes: int) -> Path:
     return path
 
 
-def timed_replay(*arguments: object) -> tuple[float, str]:
+def timed_replay(*arguments: object, release: str | None = None) -> tuple[float, str]:
     command = [sys.executable, "-m", "wattcast.cli", "replay", *map(str, arguments), "--every", "0"]
     before, start_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(
+        command,
+        check=True,
+        capture_output=True,
+        env=os.environ | ({"PYTHONPATH": release} if release else {}),
+    )
     wall_s, after = time.perf_counter() - start_s, resource.getrusage(resource.RUSAGE_CHILDREN)
     cpu_s = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return wall_s, f"{wall_s:.1f} s ({cpu_s:.1f} s of CPU)"
@@ -86,10 +94,14 @@ def engine_costs() -> None:
 def main() -> None:
     engine_costs()
     with tempfile.TemporaryDirectory() as folder:
-        # Compiles whatever is not in numba's cache yet.
-        timed_replay(write_minutes(Path(folder, "warm.csv"), 30 * 1440))
+        warm, releases = write_minutes(Path(folder, "warm.csv"), 30 * 1440), [None, *sys.argv[1:2]]
+        for release in releases:
+            # Compiles whatever is not in numba's cache yet.
+            timed_replay(warm, release=release)
         year = write_minutes(Path(folder, "year.csv"), YEAR_MINUTES)
-        print(f"replay --every 0, a year of one home: {timed_replay(year)[1]}")
+        for release in 3 * releases:
+            _, took = timed_replay(year, release=release)
+            print(f"replay --every 0, a year of one home, {release or 'here'}: {took}")
         homes = [write_minutes(Path(folder, f"{number}.csv"), 60 * 1440) for number in range(12)]
         (one_s, one), (two_s, two) = (timed_replay(*homes, "--jobs", jobs) for jobs in (1, 2))
         print(f"twelve homes of 60 days: one job {one}, two jobs {two}, {one_s / two_s:.2f} times as fast")

@@ -36,7 +36,7 @@ def fleet_prototypes(
     meters = [meter for meter in map_(_days, chosen, [timezone] * len(chosen)) if meter]
     periods = {day // REFIT_DAYS for first, days_w in meters for day in range(first, first + len(days_w))}
     learn = partial(learn_for_fleet, meters, clusters=options.shape_clusters, periods=options.shape_periods)
-    return PrototypeSchedule(learn((period + 1) * REFIT_DAYS) for period in sorted(periods))
+    return PrototypeSchedule(map_(learn, [(period + 1) * REFIT_DAYS for period in sorted(periods)]))
 
 
 def _days(source: MeterSource, timezone: str | None) -> tuple[int, Floats] | None:

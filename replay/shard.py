@@ -108,10 +108,9 @@ def run_shard(
         last_s = stamp_s
         summary = by_meter[result.state.meter]
         summary.outcomes[result.outcome] += count
-        for start_s, step_s, power_w in result.closed:
-            summary.energy_kwh += power_w * step_s / 3.6e6
-            if summary.first_s is None:
-                summary.first_s = start_s
+        summary.energy_kwh += sum([power_w * step_s for _, step_s, power_w in result.closed]) / 3.6e6
+        if summary.first_s is None and result.closed:
+            summary.first_s = result.closed[0][0]
         if result.rollings and near_s and not result.state.forecaster.next_start_s % near_s:
             result.forecasts.append(result.state.forecaster.forecast())
         if tally:

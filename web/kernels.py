@@ -25,6 +25,9 @@ from numba.core.dispatcher import Dispatcher, OmittedArg
 from ..models import state
 from ..models.clock import DAY_S, HOUR_S, MINUTE_S
 from ..models.kernel_cache import KernelCache
+from ..models.minutes.experts import Evidence
+from ..models.minutes.forecaster import MinuteForecaster
+from ..models.options import ModelOptions
 from ..replay.simulator import SimulatedHome
 from ..stream.engine import Engine
 from ..stream.fleet.tally import Tally
@@ -59,6 +62,19 @@ def _first_forecast() -> None:
 def _all_else() -> None:
     _run_meter(MINUTE_S, 2 * DAY_S, solar=True)
     _run_meter(HOUR_S, 15 * DAY_S)
+
+
+def _start_on_the_forecast(is_whole: bool) -> None:
+    """Its kernel takes longest to compile, so one process begins it at once, and another its later half."""
+    minutes = MinuteForecaster("UTC", ModelOptions())
+    minutes.blend.history.add(0, 100.0, 1, keep=True)
+    if is_whole:
+        minutes.forecast(None)
+    else:
+        on, level_w, day_w = np.zeros(0, np.bool_), np.zeros(0), np.zeros(0, np.float32)
+        minutes.blend.forecast(
+            1, Evidence(np.zeros((0, 0)), np.zeros((0, 0), np.bool_), on, level_w, 0.0, day_w, 0)
+        )
 
 
 _STAGES = (_first_forecast, _all_else)
@@ -105,7 +121,7 @@ class Compiler:
         folder = self._stack.enter_context(tempfile.TemporaryDirectory(prefix="wattcast-compiling-"))
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
         for number in range(min(cores, _MOST_PROCESSES)):
-            command = (sys.executable, "-P", "-m", __name__, folder)
+            command = (sys.executable, "-P", "-m", __name__, folder, str(number))
             process = await asyncio.create_subprocess_exec(
                 *command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL
             )
@@ -223,7 +239,7 @@ def interpreted() -> AbstractContextManager[None]:
     return _choosing(lambda _: contextlib.nullcontext(False))
 
 
-def _share_the_work(folder: Path) -> None:
+def _share_the_work(folder: Path, number: int) -> None:
     @contextlib.contextmanager
     def claim(kernel: Any) -> Iterator[bool]:
         with (folder / f"{kernel.py_func.__module__}.{kernel.py_func.__name__}").open("w") as lock:
@@ -235,6 +251,9 @@ def _share_the_work(folder: Path) -> None:
                 yield True
 
     event.register("numba:compile", _OnCompile(lambda: print("kernel", flush=True)))
+    if number < 2:
+        with _choosing(claim):
+            _start_on_the_forecast(is_whole=number == 0)
     for stage in _STAGES:
         with _choosing(claim):
             stage()
@@ -242,4 +261,4 @@ def _share_the_work(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    _share_the_work(Path(sys.argv[1]))
+    _share_the_work(Path(sys.argv[1]), int(sys.argv[2]))

@@ -43,7 +43,7 @@ def test_asking_whether_kernels_are_cached_compiles_none(uncached):
 
 def test_the_processes_get_through_every_stage_and_a_full_cache_needs_none(tmp_path, monkeypatch):
     async def run():
-        command = (sys.executable, "-m", kernels.__name__, tmp_path)
+        command = (sys.executable, "-m", kernels.__name__, tmp_path, "1")
         process = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)
         assert (await process.communicate())[0].count(b"stage") == 2
         monkeypatch.delattr(asyncio, "create_subprocess_exec")
