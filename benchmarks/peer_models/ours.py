@@ -2,7 +2,7 @@
 
 import math
 
-from wattcast.models import MeterForecaster
+from wattcast.models import MeterForecaster, state
 from wattcast.replay.backtest.home import Home
 
 
@@ -12,6 +12,13 @@ class Wattcast:
     def __init__(self) -> None:
         self.meter: MeterForecaster | None = None
         self.seen = 0
+
+    def __getstate__(self) -> tuple[bytes, int]:
+        """As a worker stores it. A pickle would copy the designs that all meters share."""
+        return state.dump(self.meter), self.seen
+
+    def __setstate__(self, saved: tuple[bytes, int]) -> None:
+        self.meter, self.seen = state.load(saved[0], MeterForecaster), saved[1]
 
     def update(self, past: Home) -> None:
         self.meter = meter = self.meter or MeterForecaster(past.timezone)

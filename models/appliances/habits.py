@@ -73,7 +73,7 @@ class Habits:
         """Without `linked`, the graph's links do not move any chance."""
         contexts = 5 if context in ("seasonal", "both") else 1
         self.by_hour = context in ("time-of-day", "both")
-        self.day, self.season, self.until_turn = 0, 0, links.TURN_MINUTES + 1
+        self.day = self.season = self.until_turn = 0
         self.links, self.shared = np.zeros(0, links.LINKS), np.zeros(int(linked), links.SHARED)
         self.ids: Ints = np.zeros(0, np.int64)
         self.members: Ints = np.zeros(0, np.int64)

@@ -1,8 +1,5 @@
 """The local day that is being read, by the quarter hour."""
 
-from functools import reduce
-from operator import add
-
 import numpy as np
 
 from ..clock import HOUR_S, QUARTER_S
@@ -49,14 +46,18 @@ class Today:
 
     def add_run(self, start_s: int, step_s: int, power_w: Floats) -> None:
         """As `add` with each of these steps of the day, none of which straddles a quarter."""
-        energy_ws, done = (power_w * step_s).tolist(), 0
-        while done < len(energy_ws):
-            at_s = start_s + done * step_s
-            self.add(at_s, at_s + step_s, power_w.item(done))
-            rest_ws = energy_ws[done + 1 : done + (self._quarter_end_s - at_s) // step_s]
-            self._energy_ws = reduce(add, rest_ws, self._energy_ws)
-            self._read_s += step_s * len(rest_ws)
-            done += 1 + len(rest_ws)
+        per_quarter, done = QUARTER_S // step_s, (self.start_s - start_s) % QUARTER_S // step_s
+        whole = max(len(power_w) - done - 1, 0) // per_quarter
+        if whole:
+            first = (start_s + done * step_s - self.start_s) // QUARTER_S
+            energy_ws = step_s * power_w[done : done + whole * per_quarter].reshape(whole, per_quarter)
+            # `cumsum` adds in order, as `add` does.
+            self._sums[_ENERGY_WS, first : first + whole] += energy_ws.cumsum(axis=1)[:, -1].astype(
+                np.float32
+            )
+            self._sums[_READ_S, first : first + whole] += QUARTER_S
+        for index in (*range(min(done, len(power_w))), *range(done + whole * per_quarter, len(power_w))):
+            self.add(start_s + index * step_s, start_s + (index + 1) * step_s, power_w.item(index))
 
     def power_w(self, step_s: int) -> Floats:
         """The mean of each quarter or hour of the day over the time that was read, or NaN."""

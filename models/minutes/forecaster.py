@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from ..appliance_table import ApplianceTable
-from ..appliances import summary
+from ..appliances import links, summary
 from ..appliances.durations import AGE_BINS, PAIR_BINS, usual_power_w
 from ..appliances.habits import Habits
 from ..appliances.outlook import Outlook, as_printed, look_ahead
@@ -188,6 +188,8 @@ class MinuteForecaster:
         day, minute_of_day = divmod(self.local_minute - self.next_minute + minute, 1440)
         if day > self.habits.day:
             self.habits.begin_day(day, self.nilm.level_w)
+            # In step with the blend's turns, so that a run of minutes stops once for both.
+            self.habits.until_turn = (_TURN_PHASE - minute - 1) % links.TURN_MINUTES + 1
         return minute, minute_of_day, minute - self.unlearned_since
 
     @property

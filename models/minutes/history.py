@@ -1,7 +1,8 @@
 """What the blend remembers of the mains: the last hours by the minute, and five weeks by ten minutes."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -57,11 +58,13 @@ class History:
         if first + len(power_w) > RECENT_MINUTES:
             self.recent_w[: first + len(power_w) - RECENT_MINUTES] = power_w[RECENT_MINUTES - first :]
         self.next_minute += len(power_w)
-        for next_local_minute, each_w in enumerate(power_w, local_minute + 1):
-            self.slot_sum_w += each_w
-            self.slot_minutes += 1
-            if not next_local_minute % SLOT_MINUTES:
-                self._move_to(next_local_minute // SLOT_MINUTES)
+        done = 0
+        for end in range(SLOT_MINUTES - local_minute % SLOT_MINUTES, len(power_w) + 1, SLOT_MINUTES):
+            total_w = reduce(add, power_w[done:end], self.slot_sum_w)
+            self.codes[self.slot % len(self.codes)] = self._code(total_w / (self.slot_minutes + end - done))
+            self.slot, self.slot_sum_w, self.slot_minutes, done = self.slot + 1, 0.0, 0, end
+        self.slot_sum_w = reduce(add, power_w[done:], self.slot_sum_w)
+        self.slot_minutes += len(power_w) - done
 
     def amend(self, minute: int, local_minute: int, power_w: float, old_w: float | None, read: int) -> None:
         """Fill a past minute, or correct its `old_w`. `read` minutes of its slot were known before."""
