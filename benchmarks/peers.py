@@ -64,8 +64,8 @@ def measure(name: str, meter: str) -> dict:
     origins = home.origins(WARM_UP_DAYS, EVERY_MINUTES)
     if name.endswith("-sample"):
         origins = np.sort(np.random.default_rng(0).choice(origins, SAMPLED_ORIGINS, replace=False))
-    # Compiling and loading kernels is not the cost of a reading.
-    walk_forward(make(), home, origins[:2])
+    # Loading kernels and libraries, some only after weeks, is not the cost of a reading.
+    walk_forward(make(), home, origins[[0, -1]])
 
     model = make()
     forecasts = walk_forward(model, home, origins)
