@@ -14,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from unittest.mock import patch
 
 import numpy as np
@@ -62,10 +62,11 @@ def whole(source: MeterSource) -> Block:
 
 
 def net_only(source: MeterSource) -> MeterSource:
-    def blocks() -> Iterator[Block]:
-        return (replace(block, circuits={}) for block in source.blocks())
+    return replace(source, blocks=partial(_net_blocks, source))
 
-    return replace(source, blocks=blocks)
+
+def _net_blocks(source: MeterSource) -> Iterator[Block]:
+    return (replace(block, circuits={}) for block in source.blocks())
 
 
 @cache

@@ -8,6 +8,7 @@ import dataclasses
 import heapq
 import multiprocessing
 import os
+import pickle
 import signal
 import struct
 import tempfile
@@ -80,7 +81,7 @@ def replay(
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="wattcast-replay-"))
         spools = {Path(folder, str(number)): shard for number, shard in enumerate(shards)}
         jobs = min(jobs or cores(), count)
-        if jobs == 1:
+        if jobs == 1 or not _can_travel(sources):
             plan = _with_shared_context(plan, sources, map)
             for done, (spool, shard) in enumerate(spools.items()):
                 summaries += _spool(
@@ -91,6 +92,15 @@ def replay(
         streams = [_read_spool(stack.enter_context(spool.open("rb"))) for spool in spools]
         _write(heapq.merge(*streams, key=itemgetter(0)), outputs, totals)
     return summaries
+
+
+def _can_travel(sources: Sequence[MeterSource]) -> bool:
+    """A program's own source may be a local function, and a pool that fails to send one never shuts down."""
+    try:
+        pickle.dumps(list({type(source.blocks): source for source in sources}.values()))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
 
 
 def _with_shared_context(plan: Plan, sources: Sequence[MeterSource], map_: Map) -> Plan:

@@ -5,9 +5,13 @@ import pytest
 
 from support.messages import MONDAY_S, simulated
 from wattcast.models import state
+from wattcast.models.options import ModelOptions
 from wattcast.replay.readers import Block, MeterSource, merge
+from wattcast.replay.run import replay
 from wattcast.replay.runs import in_runs
+from wattcast.replay.shard import Plan
 from wattcast.stream.engine import Engine
+from wattcast.stream.fleet.group import Surroundings
 from wattcast.stream.settings import EngineSettings
 
 
@@ -49,3 +53,11 @@ def test_runs_pass_clock_changes_and_a_freeze(timezone, start_s):
         slow.process(reading)
     assert len(list(in_runs(fast, source, lambda fraction: None))) < 10
     assert state.dump(fast.meters["home"]) == state.dump(slow.meters["home"])
+
+
+def test_sources_that_cannot_be_sent_to_a_process_are_replayed_in_this_one():
+    block = Block(MONDAY_S + 60 * np.arange(100), np.full(100, 600.0), np.full(100, 60), {})
+    sources = [MeterSource(f"home-{number}", lambda: iter([block]), "UTC") for number in range(12)]
+    plan = Plan(EngineSettings(), ModelOptions(), frozenset())
+    summaries = replay(sources, plan, {}, Surroundings("UTC"), jobs=2)
+    assert [each.energy_kwh for each in summaries] == pytest.approx([1.0] * 12)
