@@ -42,8 +42,8 @@ TASKS = ("minutes", *SCRIPTS)
 # The library, and the class whose docstring gives the settings.
 MODELS = {
     "wattcast": ("wattcast", "peer_models.ours:Wattcast"),
-    "lightgbm": ("lightgbm", "peer_models.boosted_trees:BoostedTrees"),
     "snarimax": ("river", "peer_models.online:Snarimax"),
+    "lightgbm": ("lightgbm", "peer_models.boosted_trees:BoostedTrees"),
     "holt-winters": ("river", "peer_models.online:HoltWinters"),
     "arima": ("statsforecast", "peer_models.statistical:Arima"),
     "mstl": ("statsforecast", "peer_models.statistical:Mstl"),
@@ -122,9 +122,10 @@ def table(results: dict[str, dict[str, dict]]) -> Table:
 def minutes(chosen: list[str], jobs: int) -> None:
     CACHE.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(jobs) as pool:
-        pending = {name: {meter: pool.submit(measure, name, meter) for meter in ZONES} for name in chosen}
-        for name, of_model in pending.items():
-            measured = {meter: future.result() for meter, future in of_model.items()}
+        # Home by home, so that a machine's drift falls on all models alike.
+        pending = {(name, meter): pool.submit(measure, name, meter) for meter in ZONES for name in chosen}
+        for name in chosen:
+            measured = {meter: pending[name, meter].result() for meter in ZONES}
             (CACHE / f"{name}.json").write_text(json.dumps(measured))
             print(f"measured {name}", flush=True)
 
