@@ -99,5 +99,6 @@ def _summary(bids: Mapping[str | None, Bid], rows: Mapping[str | None, list[Json
     for group, own in rows.items():
         mean_kwh, purchase_kwh = (sum(row[name] for row in own) for name in ("mean_kwh", "purchase_kwh"))
         name, meters = printable(own[0]["meter"]), own[0]["meters"]
-        yield (f"{name}: {meters:,} meters, {mean_kwh:,.1f} kWh expected, {purchase_kwh:,.1f} kWh to buy")
+        counted = f"{meters:,} meter{'' if meters == 1 else 's'}"
+        yield (f"{name}: {counted}, {mean_kwh:,.1f} kWh expected, {purchase_kwh:,.1f} kWh to buy")
         yield from (f"  {printable(notice)}" for notice in bids[group].notices)
