@@ -18,6 +18,7 @@ from ..models.text import printable
 from ..replay.fleet.bids import bids_from_files
 from ..replay.inputs import WeatherOptions, weather_book
 from ..replay.readers import ReadOptions
+from ..replay.readers.findings import counted
 from ..replay.shard import Plan
 from ..replay.summary import notify, opened, progress_bar
 from ..replay.table_files import table_file
@@ -98,7 +99,6 @@ def _summary(bids: Mapping[str | None, Bid], rows: Mapping[str | None, list[Json
     yield f"Last read up to {local(fleet.read_until_s)}; all meters up to {local(fleet.complete_until_s)}"
     for group, own in rows.items():
         mean_kwh, purchase_kwh = (sum(row[name] for row in own) for name in ("mean_kwh", "purchase_kwh"))
-        name, meters = printable(own[0]["meter"]), own[0]["meters"]
-        counted = f"{meters:,} meter{'' if meters == 1 else 's'}"
-        yield (f"{name}: {counted}, {mean_kwh:,.1f} kWh expected, {purchase_kwh:,.1f} kWh to buy")
+        name, meters = printable(own[0]["meter"]), counted(own[0]["meters"], "meter")
+        yield f"{name}: {meters}, {mean_kwh:,.1f} kWh expected, {purchase_kwh:,.1f} kWh to buy"
         yield from (f"  {printable(notice)}" for notice in bids[group].notices)

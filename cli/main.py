@@ -51,7 +51,7 @@ def _own_options(
 
 
 def _import_kmedoids_alone() -> None:
-    """It would bring scikit-learn, for a class that no command uses: a second, and 60 MB of every worker."""
+    """It would bring scikit-learn, which takes a second, for a class that no command uses."""
     if "sklearn.base" not in sys.modules:
         sys.modules["sklearn.base"] = None  # pyright: ignore[reportArgumentType]
         try:

@@ -1,8 +1,8 @@
 """Sums of products that stay in vector registers: a network's layer, and many convolutions side by side.
 
-numba's own loops store their sums after every term, which takes over twice as long. Each lane is still summed
-in the order of its terms, so every processor gives the same bits. The plain functions say what is computed,
-and the `_lower` ones how.
+numba's own loops store their sums after every term, which takes up to twice as long. Each lane is still
+summed in the order of its terms, so every processor gives the same bits. The plain functions say what is
+computed, and the `_lower` ones how.
 """
 
 from collections.abc import Callable

@@ -93,16 +93,8 @@ def run_shard(
             if not span_s or span_s[0] <= reading.timestamp_s <= span_s[1] - (reading.interval_s or 1):
                 yield reading.timestamp_s, 1, engine.process(reading)
 
-    wants_each = plan.topics - {TOPICS.day_ahead_topic, TOPICS.rejected_topic} or plan.span_s
-    hear_each_other = len(sources) > 1 and plan.neighbours is None
-    # Runs hold a block of each meter.
-    are_many = len(sources) > _MOST_METERS_IN_RUNS
-    has_more = plan.settings.teach_days or any(SOLAR in b.circuits for each in sources for b in each.blocks())
-    for stamp_s, count, result in (
-        one_by_one()
-        if wants_each or hear_each_other or are_many or has_more
-        else merged_runs(engine, sources, progress)
-    ):
+    runs = merged_runs(engine, sources, progress) if _may_go_in_runs(sources, plan) else one_by_one()
+    for stamp_s, count, result in runs:
         if tally and stamp_s // MINUTE_S > last_s // MINUTE_S:
             yield from _report(tally, last_s)
         last_s = stamp_s
@@ -127,6 +119,15 @@ def run_shard(
         yield from _report(tally, last_s)
     for source in sources:
         summaries.append(_finished(by_meter[source.meter], source, engine.meters.get(source.meter)))
+
+
+def _may_go_in_runs(sources: Sequence[MeterSource], plan: Plan) -> bool:
+    wants_each = plan.topics - {TOPICS.day_ahead_topic, TOPICS.rejected_topic} or plan.span_s
+    hear_each_other = len(sources) > 1 and plan.neighbours is None
+    # Runs hold a block of each meter.
+    if wants_each or hear_each_other or plan.settings.teach_days or len(sources) > _MOST_METERS_IN_RUNS:
+        return False
+    return not any(SOLAR in block.circuits for source in sources for block in source.blocks())
 
 
 def _report(tally: Tally, stamp_s: float) -> Iterator[Record]:

@@ -117,11 +117,7 @@ class Habits:
 
     @property
     def tables_to_count(self) -> tuple:
-        own, pairs = (
-            (self.tables, self.spells, self.hourly),
-            (self.members, self.pair_tables, self.pair_spells),
-        )
-        return self.ids, own, pairs, self.links, self.switches
+        return self.ids, self.own, self.pairs, self.links, self.switches
 
     def observe(self, on: Bools, hour: int, gap_minutes: int, minute_of_hour: int = 30) -> int:
         """Count a minute. Returns how many rows of `switches` it filled."""

@@ -47,9 +47,9 @@ def tabulate(
 def forecasts(
     habits: Habits, nilm: Disaggregator, outlook: Outlook, kinds: dict[int, str], now_s: int
 ) -> ApplianceTable:
-    guesses = [kinds.get(at) for at in habits.ids.tolist() if at]
+    ids = habits.ids.tolist()
     arrays = tabulate(habits.ids, habits.spells, nilm.level_w, outlook.p_on, outlook.on_set, now_s)
-    return ApplianceTable(list(compress(nilm.names, habits.ids.tolist())), guesses, *arrays)
+    return ApplianceTable(list(compress(nilm.names, ids)), [kinds.get(at) for at in ids if at], *arrays)
 
 
 def summaries(

@@ -117,8 +117,7 @@ class MinuteForecaster:
     def at_once(self, day_ahead: DayAhead | None) -> tuple:
         """As `forecast_at_once` gives it."""
         nilm, habits, blend = self.nilm, self.habits, self.blend.blend
-        if self.revision != nilm.revision:
-            self._follow_appliances()
+        self._follow_appliances()
         clock, layout = habits.clock(self.local_minute % 1440), blend.design.layout
         return forecast_at_once(
             (habits.ids, habits.own, habits.pairs, (habits.links, habits.shared), clock),
@@ -183,8 +182,7 @@ class MinuteForecaster:
 
     def _begin_minute(self, minute: int) -> tuple[int, int, int]:
         """Bring the habits up to the slots and the day. Returns the clock that `watch` takes."""
-        if self.revision != self.nilm.revision:
-            self._follow_appliances()
+        self._follow_appliances()
         day, minute_of_day = divmod(self.local_minute - self.next_minute + minute, 1440)
         if day > self.habits.day:
             self.habits.begin_day(day, self.nilm.level_w)
